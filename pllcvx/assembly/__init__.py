@@ -1,0 +1,1 @@
+"""From a problem to a sparse cone program, by array operations."""

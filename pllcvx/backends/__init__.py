@@ -1,0 +1,18 @@
+"""The cone solvers behind one protocol. This layer knows cones, not trajectories."""
+
+from ..model import fields
+from .clarabel import Clarabel
+from .ecos import ECOS
+from .protocol import Backend
+from .scs import SCS
+
+BACKENDS: dict[str, type[Clarabel | ECOS | SCS]] = {cls.name: cls for cls in (Clarabel, ECOS, SCS)}
+
+
+def resolve_backend(backend: str | Backend) -> Backend:
+    """The back end that a name or an object stands for."""
+    if isinstance(backend, str):
+        return BACKENDS[fields.choice("backend", backend, list(BACKENDS))]()
+    if isinstance(backend, type) or not (hasattr(backend, "setup") and hasattr(backend, "quadratic")):
+        raise fields.bad("backend", "a name, or an object with `setup` and `quadratic` such as Clarabel()", backend)
+    return backend

@@ -1,0 +1,63 @@
+"""Checking a solver's answer by its residuals, whatever its status says."""
+
+import numpy as np
+
+from ..arrays import Array
+from .protocol import ConeProgram, ConeResult
+
+
+class Audit:
+    """Residuals and weak-duality bounds for one program."""
+
+    def __init__(self, program: ConeProgram) -> None:
+        self._program = program
+        matrix, sizes = program.matrix, np.array(program.dims["q"], dtype=np.intp)
+        self._rows = matrix.indices.astype(np.intp)
+        self._columns = np.repeat(np.arange(len(program.c)), matrix.indptr[1:] - matrix.indptr[:-1])
+        self._heads = program.dims["l"] + sizes.cumsum() - sizes
+
+    def violation(self, x: Array) -> float:
+        """The largest amount by which x breaks a row or a cone."""
+        program = self._program
+        slack = program.rhs - np.bincount(self._rows, program.matrix.data * x[self._columns], len(program.rhs))
+        cones = slack[program.equalities :]
+        return float(max(np.abs(slack[: program.equalities]).max(initial=0.0), (self._lift(cones) - cones).max()))
+
+    def lower_bound(self, result: ConeResult, extent: Array) -> float:
+        """A value that the objective cannot go below at any feasible point with |x| ≤ extent.
+
+        For z in the cones, the objective at such a point is at least −½x̄ᵀPx̄ − bᵀy − hᵀz + rᵀx, where r is the
+        dual residual at the solver's x̄. Charging r at its worst makes a poor answer give a weak bound, not a
+        false one.
+        """
+        program = self._program
+        value, residual = self._dual(result)
+        residual += program.c
+        if program.P is not None:
+            curvature = program.P @ result.x
+            residual += curvature
+            value -= 0.5 * float(curvature.dot(result.x))
+        return value - float(np.abs(residual).dot(extent))
+
+    def refutes(self, result: ConeResult, extent: Array) -> bool:
+        """Whether the duals prove, by Farkas' lemma, that no point with |x| ≤ extent is feasible."""
+        value, residual = self._dual(result)
+        rounding = 1e-12 * np.abs(np.concatenate([result.y, result.z])).dot(np.abs(self._program.rhs))
+        return bool(value > np.abs(residual).dot(extent) + rounding)
+
+    def _dual(self, result: ConeResult) -> tuple[float, Array]:
+        """−bᵀy − hᵀz and Aᵀy + Gᵀz, with z moved into the cones."""
+        program = self._program
+        duals = np.concatenate([result.y, self._lift(result.z)])
+        product = np.bincount(self._columns, program.matrix.data * duals[self._rows], len(program.c))
+        return -float(duals.dot(program.rhs)), np.asarray(product, dtype=np.float64)
+
+    def _lift(self, v: Array) -> Array:
+        """v moved into the cones, by raising each nonnegative entry and each cone's scalar as far as needed."""
+        lifted, heads, linear = v.copy(), self._heads, self._program.dims["l"]
+        np.maximum(v[:linear], 0.0, out=lifted[:linear])
+        if len(heads):
+            squares = v * v
+            squares[heads] = 0.0
+            lifted[heads] = np.maximum(v[heads], np.sqrt(np.add.reduceat(squares, heads)))
+        return lifted

@@ -1,0 +1,78 @@
+"""What the three built-in back ends share."""
+
+import importlib
+import signal
+import threading
+from collections.abc import Collection
+from types import ModuleType
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import ProblemError, missing_extra, unknown_name
+from ..model import fields
+from ..model.frozen import Frozen
+from .protocol import ConeProgram
+
+# ECOS and SCS swap the process's SIGINT handler while they run. Overlapping swaps can leave Ctrl-C dead.
+SIGNAL_LOCK = threading.Lock()
+
+
+class Solver(Frozen):
+    """A built-in back end: a solver's name, and the options that the user gave it."""
+
+    name: ClassVar[str]
+
+    def __init__(self, **options: Any) -> None:
+        module = self._module()
+        options = {key: value.item() if isinstance(value, np.generic) else value for key, value in options.items()}
+        for key, value in options.items():
+            place = f"{self.name} option {key}"
+            if key not in self._option_names(module):
+                raise unknown_name(f"{self.name} option", key, self._option_names(module))
+            if isinstance(value, int | float) and not isinstance(value, bool) and value != np.inf:
+                fields.number(place, value, positive="tol" in key)
+            try:
+                self._try_option(module, key, value)
+            except Exception as error:  # each solver refuses in its own way, Clarabel with a bare Exception
+                raise ProblemError(f"{place}: the solver refuses {value!r:.60}: {error}") from None
+        self._set(**options)
+
+    def _module(self) -> ModuleType:
+        try:
+            return importlib.import_module(self.name)
+        except ImportError:
+            raise missing_extra(self.name, self.name) from None
+
+    def _option_names(self, module: ModuleType) -> Collection[str]:
+        raise NotImplementedError
+
+    def _try_option(self, module: ModuleType, key: str, value: object) -> None:
+        """Raise if the solver would refuse this option."""
+        raise NotImplementedError
+
+
+class Changes:
+    """Tells which of a program's arrays differ from what the solver was last given."""
+
+    def __init__(self, program: ConeProgram) -> None:
+        self._program = program
+        self._seen: dict[str, bytes] = {}
+        self.take()
+
+    def take(self) -> dict[str, Array]:
+        """The changed ones among "c", "rhs" and "matrix" (its values), which then count as given."""
+        program, changed = self._program, {}
+        for name, array in (("c", program.c), ("rhs", program.rhs), ("matrix", program.matrix.data)):
+            content = array.tobytes()
+            if content != self._seen.get(name):
+                self._seen[name], changed[name] = content, array
+        return changed
+
+
+def interrupted() -> NoReturn:
+    """Pass on a Ctrl-C that a solver swallowed: to the main thread, where Python delivers it, and to this one."""
+    if threading.current_thread() is not threading.main_thread():
+        signal.raise_signal(signal.SIGINT)
+    raise KeyboardInterrupt

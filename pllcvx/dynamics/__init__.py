@@ -1,0 +1,1 @@
+"""Exact discretisation and propagation, and the perturbation of Definition 5."""

@@ -1,0 +1,42 @@
+"""The errors and the warning that pllcvx raises."""
+
+from collections.abc import Iterable
+
+
+class PllcvxError(Exception):
+    """Base of every error that pllcvx raises on purpose."""
+
+
+class ProblemError(PllcvxError, ValueError):
+    """Bad input. The message names the field, what was expected and what came."""
+
+
+class InfeasibleError(PllcvxError):
+    """It is proven that no flyable control exists on this grid. `pllcvx.diagnose` finds what would help."""
+
+
+class SolverError(PllcvxError):
+    """The solver gave up, or found the cost unbounded. A flyable control may still exist."""
+
+
+class ViolationWarning(UserWarning):
+    """The certified method returned a trajectory that is not flyable."""
+
+
+def unknown_name(what: str, name: object, known: Iterable[str]) -> ProblemError:
+    """The error for a misspelt name, which suggests the nearest known one."""
+    import difflib
+
+    spellings = {option.lower(): option for option in known}
+    shown = name[:60] if isinstance(name, str) else f"<{type(name).__name__}>"
+    nearest = difflib.get_close_matches(shown.lower(), spellings, n=1, cutoff=0.5)
+    hint = f"did you mean {spellings[nearest[0]]!r}? " if nearest else ""
+    return ProblemError(f"{what}: {shown!r} is unknown; {hint}Choose from {', '.join(spellings.values())}.")
+
+
+def missing_extra(package: str, extra: str) -> ProblemError:
+    """The error for an optional dependency that is not installed, with the command that installs it."""
+    return ProblemError(
+        f'{package} is not installed. Run `pip install {package}`, or `pip install ".[{extra}]"` '
+        f"in a clone of pllcvx (the extra pllcvx[{extra}])."
+    )

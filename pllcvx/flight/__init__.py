@@ -1,0 +1,1 @@
+"""What a control really does under the true dynamics, judged without the solver."""

@@ -1,0 +1,52 @@
+"""Removing a solver's noise from where a control ends."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..assembly.frame import Frame
+from ..model.constraints import TerminalState
+from ..model.costs import TerminalNorm
+from ..model.derived import targeted_terms
+from ..model.problem import Problem
+
+NOISE = 1e-6  # of the control's unit. A larger error is no noise, and calls for a better solve.
+
+
+def tame(frame: Frame, problem: Problem, u: Array, planned: Array) -> Array:
+    """u with the least change that cancels what unstable modes make of its noise, to end at the planned state."""
+    for _ in range(2):  # the second pass removes the rounding of the first
+        error = (planned - frame.dynamics.fly(problem.x_init, u)[-1]) / frame.reach
+        u = u + _least_change(frame.scaled_gains, error, weakest=1.0).reshape(u.shape)
+    return u
+
+
+def land(frame: Frame, problem: Problem, u: Array, final: Array, unit: float) -> Array | None:
+    """u with the least change that hits each target which it misses by noise only, or None if there is none."""
+    rows, misses = [], []
+    for term in targeted_terms(problem):
+        scaled = term._map(len(final)) * frame.reach
+        sizes = np.maximum(np.abs(scaled).sum(axis=1), 1e-300)
+        miss = (term.target - term._apply(final)) / sizes
+        if isinstance(term, TerminalState | TerminalNorm) and np.abs(miss).max() <= NOISE * unit:
+            rows.append((scaled / sizes[:, None]).dot(frame.scaled_gains))
+            misses.append(miss)
+    if not rows:
+        return None
+    change = _least_change(np.concatenate(rows), np.concatenate(misses), weakest=1e-3 / np.sqrt(len(u)))
+    return u + change.reshape(u.shape)
+
+
+def rounding(frame: Frame, problem: Problem, u: Array) -> Array:
+    """How much of each final state is rounding error, shape (n_x,): it is a small difference of large parts."""
+    dynamics = frame.dynamics
+    parts = np.abs(u).ravel().dot(np.abs(dynamics.gains).reshape(u.size, -1)) + np.abs(dynamics.fly(problem.x_init)[-1])
+    return np.asarray(parts * 16 * np.finfo(float).eps)
+
+
+def _least_change(gains: Array, error: Array, weakest: float) -> Array:
+    """The least-norm solution of gains · change = error, leaving out the directions that the control barely moves."""
+    if not (np.isfinite(error).all() and np.isfinite(gains).all()):
+        return np.zeros(gains.shape[1])
+    left, strengths, right = np.linalg.svd(gains, full_matrices=False)
+    strong = strengths > max(weakest, 1e-13 * strengths[0])
+    return np.asarray((error.dot(left[:, strong]) / strengths[strong]).dot(right[strong]))

@@ -1,0 +1,140 @@
+"""Turning what a user passes into checked numbers and private, read-only arrays."""
+
+import numbers
+import reprlib
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.sparse
+
+from ..arrays import Array
+from ..errors import ProblemError, unknown_name
+from . import limits
+
+Choice = TypeVar("Choice", bound=str)
+
+
+def bad(name: str, expected: str, got: object) -> ProblemError:
+    """The error for a field that holds the wrong thing."""
+    if isinstance(got, int) and got.bit_length() > 200:
+        shown = "an enormous integer"
+    else:
+        printer = reprlib.Repr()
+        printer.maxlevel = 2
+        try:
+            shown = printer.repr(got)
+        except ValueError:  # Python refuses to print an enormous integer inside a list
+            shown = f"a {type(got).__name__}"
+    return ProblemError(f"{name}: expected {expected}, got {shown}")
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite real number that is at least zero, or above zero if `positive`."""
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
+        raise bad(name, "a real number", value)
+    real: Any = value.item() if isinstance(value, np.generic) else value
+    if not abs(real) <= limits.LARGEST:
+        raise bad(name, f"a finite number of size at most {limits.LARGEST:g}", real)
+    if real < 0 or (positive and real == 0):
+        raise bad(name, "a number above 0" if positive else "a number that is at least 0", real)
+    if positive and real < limits.SMALLEST:
+        raise bad(name, f"at least {limits.SMALLEST:g} (use smaller units)", real)
+    return float(real)
+
+
+def whole(name: str, value: object, least: int) -> int:
+    """A whole number; 16.0 counts as 16."""
+    expected = f"a whole number that is at least {least}"
+    try:
+        real = number(name, value)
+    except ProblemError:
+        raise bad(name, expected, value) from None
+    if real < least or real != int(real):
+        raise bad(name, expected, value)
+    return int(value) if isinstance(value, numbers.Integral) else int(real)
+
+
+def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
+    """One of the options, in any letter case."""
+    for option in options:
+        if isinstance(value, str) and value.strip().lower() == option:
+            return option
+    raise unknown_name(name, value, options)
+
+
+def flag(name: str, value: object) -> bool:
+    """True or False, and nothing that merely looks like them."""
+    if not isinstance(value, bool | np.bool_):
+        raise bad(name, "True or False", value)
+    return bool(value)
+
+
+def vector(name: str, value: object) -> Array:
+    """A 1-D array, from a flat list, a single number, or one row or column."""
+    array = real_array(name, value)
+    if array.ndim == 2 and 1 not in array.shape:
+        raise ProblemError(f"{name}: expected a vector, got a matrix of shape {array.shape}")
+    return array if array.ndim == 1 else array.reshape(-1)
+
+
+def matrix(name: str, value: object) -> Array:
+    """A 2-D array; a flat list is one row."""
+    array = real_array(name, value)
+    return array if array.ndim == 2 else array.reshape(1, -1)
+
+
+def require_length(name: str, array: Array, length: int, reason: str) -> None:
+    """Refuse a vector of another length."""
+    if len(array) != length:
+        raise ProblemError(f"{name}: expected {length} entries, {reason}, got {len(array)}")
+
+
+def real_array(name: str, value: Any, rows: int = limits.DIMENSION) -> Array:
+    """A read-only float copy with at most two axes and finite real entries."""
+    _require_small(name, value, rows)
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise ProblemError(f"{name}: expected a value in every entry, got a masked array with gaps")
+    try:
+        array = value.toarray() if scipy.sparse.issparse(value) else np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in array.flat):
+            array = array.astype(float)
+    except OverflowError:
+        raise bad(name, f"numbers of size at most {limits.LARGEST:g}", value) from None
+    except (ValueError, TypeError):
+        raise bad(name, "rows of equal length (not a ragged list)", value) from None
+    if array.dtype.kind not in "fiu":
+        raise bad(name, "real numbers, not complex ones" if array.dtype.kind == "c" else "real numbers", value)
+    if array.size == 0 or array.ndim > 2:
+        raise bad(name, "a vector or a matrix with at least one entry", value)
+    result = np.array(array, dtype=np.float64, order="C")
+    if not np.abs(result).max() <= limits.LARGEST:
+        place = np.argwhere(~(np.abs(np.atleast_1d(result)) <= limits.LARGEST))[0].tolist()
+        got = float(np.atleast_1d(result)[tuple(place)])
+        raise bad(f"{name}{place}", f"a finite number of size at most {limits.LARGEST:g}", got)
+    result.flags.writeable = False
+    return result
+
+
+def _require_small(name: str, value: object, rows: int, axes: int = 2) -> None:
+    """Look at the size before NumPy does: a range, a sparse matrix or a list that holds itself can be vast."""
+    shape = getattr(value, "shape", None)
+    nested = shape is None and isinstance(value, Sequence) and not isinstance(value, str | bytes)
+    if nested:
+        assert isinstance(value, Sequence)
+        shape = (len(value[: rows + 1]) if isinstance(value, range) else len(value),)
+    if isinstance(value, bool):
+        raise bad(name, "real numbers", value)
+    if not isinstance(shape, tuple):
+        return
+    if len(shape) > axes:
+        raise ProblemError(f"{name}: expected a vector or a matrix, got more than two axes")
+    if any(length > most for length, most in zip(shape, (rows, limits.DIMENSION), strict=False)):
+        raise ProblemError(f"{name}: the limit is {rows} entries along an axis, got shape {shape}")
+    if nested:
+        assert isinstance(value, Sequence)
+        for entry in value:
+            if type(entry) is not float and type(entry) is not int:
+                _require_small(name, entry, limits.DIMENSION, axes - 1)

@@ -1,0 +1,48 @@
+"""The base of the immutable values: problems, terms, methods and back ends."""
+
+from typing import Any, Self
+
+import numpy as np
+
+
+class Frozen:
+    """An immutable, picklable value whose fields are its constructor's arguments.
+
+    A frozen dataclass would do, except that its constructor would claim to take only what it stores,
+    and these take lists and store arrays.
+    """
+
+    def _set(self, **fields: object) -> None:
+        self.__dict__.update(fields)
+
+    def _with(self, **fields: object) -> Self:
+        """A copy with fields that the caller has already checked."""
+        copy = object.__new__(type(self))
+        copy.__dict__.update(self.__dict__, **fields)
+        return copy
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; build a new one to change {name}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; {name} cannot be deleted")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(state)
+
+    def _plain(self) -> dict[str, Any]:
+        """The fields that are set, with lists for arrays."""
+        fields = ((name, value) for name, value in self.__dict__.items() if value is not None)
+        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in fields}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frozen) and type(other) is type(self) and self._plain() == other._plain()
+
+    def __hash__(self) -> int:
+        return hash((type(self), *(value for value in self.__dict__.values() if isinstance(value, int | float | str))))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._plain().items())})"

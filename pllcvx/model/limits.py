@@ -1,0 +1,11 @@
+"""Limits on size. Each is far above real use, and is checked before anything large is allocated."""
+
+FILE_BYTES = 4 * 2**20
+FILE_NESTING = 16
+DIMENSION = 500  # of the state, of the control, and the rows of a term's matrix or table
+TERMS = 200  # costs, and again constraints
+PROGRAM_ENTRIES = 20_000_000  # matrix entries of the cone program, counting each block as dense
+PATH_SAMPLES = 20_000_000  # values that one check of the state constraints holds
+LARGEST = 1e50  # magnitude of any number; with SMALLEST, it keeps squares and products in range
+SMALLEST = 1e-50  # of a number that must be positive
+GROWTH = 1e50  # of the uncontrolled dynamics over the horizon

@@ -1,0 +1,122 @@
+"""Between a problem and the plain tables of its file."""
+
+import inspect
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import ProblemError, unknown_name
+from . import fields, limits
+from .constraints import CONSTRAINTS
+from .costs import COSTS
+from .frozen import Frozen
+from .term import Term
+
+FORMAT = 1
+KINDS: dict[str, Mapping[str, type[Term]]] = {"costs": COSTS, "constraints": CONSTRAINTS}
+NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+
+
+class Repeated:
+    """Stands in for the value of a key that a JSON object gave twice."""
+
+
+def document(problem: Frozen) -> dict[str, Any]:
+    """The problem as plain tables."""
+    data = {"format": FORMAT, **problem._plain()}
+    if not any(data["drift"]):
+        del data["drift"]
+    if isinstance(data["duration"], tuple):
+        data["duration"] = list(data["duration"])
+    for group in KINDS:
+        data[group] = [{"kind": term.kind, **term._plain()} for term in data[group]]
+    return data
+
+
+def arguments(data: object, cls: type) -> dict[str, Any]:
+    """The constructor's arguments that these tables describe."""
+    table = _fold("", data)
+    # The format is read first: a newer file may have keys that this version does not know.
+    version = fields.whole("format", _numbers("format", table.pop("format", (None, FORMAT))[1]), least=1)
+    if version > FORMAT:
+        raise ProblemError(f"format: this is format {version}, and this pllcvx reads up to {FORMAT}; upgrade pllcvx")
+    return _bind("", table, cls, "format")
+
+
+def _fold(place: str, data: object) -> dict[str, tuple[str, Any]]:
+    """The table by lower-case key, each with its key as written."""
+    if not isinstance(data, Mapping):
+        raise fields.bad(place.rstrip(".") or "problem", "a table of fields", data)
+    table: dict[str, tuple[str, Any]] = {}
+    for key, value in data.items():
+        if not isinstance(key, str):
+            raise fields.bad(f"{place}key", "text", key)
+        folded = key.strip().lower()
+        if folded in table or isinstance(value, Repeated):
+            raise ProblemError(f"{place}{key:.60}: the key is repeated (letter case does not count); keep one")
+        table[folded] = key, value
+    return table
+
+
+def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) -> dict[str, Any]:
+    parameters = inspect.signature(cls).parameters
+    names = {name.lower(): name for name in parameters}
+    bound = {}
+    for folded, (key, value) in table.items():
+        if folded not in names:
+            error = unknown_name(f"{place}{key:.60}", key, [*parameters, taken])
+            if place and folded in ("format", "a", "b", "x_init", "duration", "segments", "rho_min", "rho_max", "drift"):
+                raise ProblemError(f"{error} In TOML, the problem's own fields go above the first [[table]].")
+            raise error
+        name = names[folded]
+        if name in KINDS:
+            bound[name] = _terms(name, value)
+        else:
+            bound[name] = value if name == "quadrature" else _numbers(place + name, value)
+    for name, parameter in parameters.items():
+        if name not in bound and parameter.default is parameter.empty:
+            raise ProblemError(f"{place}{name}: this field is required, and is missing; add it")
+    return bound
+
+
+def _terms(group: str, value: object) -> list[Term]:
+    if not isinstance(value, list | tuple) or len(value) > limits.TERMS:
+        raise fields.bad(group, f"a list of at most {limits.TERMS} tables (in TOML, write [[{group}]])", value)
+    terms = []
+    for index, data in enumerate(value):
+        place = f"{group}[{index}]."
+        table = _fold(place, data)
+        if "kind" not in table:
+            raise ProblemError(f"{place}kind: this field is required; add one of {', '.join(KINDS[group])}")
+        cls = _kind(place, group, table.pop("kind")[1])
+        bound = _bind(place, table, cls, "kind")
+        try:
+            terms.append(cls(**bound))
+        except ProblemError as error:
+            raise ProblemError(f"{place}{error}") from None
+    return terms
+
+
+def _kind(place: str, group: str, kind: object) -> type[Term]:
+    spelling = re.sub(r"[\s_-]", "", kind).lower() if isinstance(kind, str) else None  # TerminalNorm is terminal_norm
+    for home, classes in KINDS.items():
+        for name, cls in classes.items():
+            if name.replace("_", "") == spelling:
+                if home != group:
+                    raise ProblemError(f"{place}kind: {name} belongs in {home}, not in {group}")
+                return cls
+    raise unknown_name(f"{place}kind", kind, KINDS[group])
+
+
+def _numbers(place: str, value: object, axes: int = 2) -> object:
+    """The value with its quoted numbers read. Whatever else is wrong is left for the field's own check."""
+    if isinstance(value, list | tuple) and axes and len(value) <= limits.DIMENSION:
+        return [v if type(v) is float else _numbers(f"{place}[{k}]", v, axes - 1) for k, v in enumerate(value)]
+    if not isinstance(value, str):
+        return value
+    text = value.strip().replace("\N{MINUS SIGN}", "-")
+    if NUMBER.fullmatch(text):
+        return float(text)
+    if "," in text and NUMBER.fullmatch(text.replace(",", "").replace(".", "")):
+        raise fields.bad(place, "a number with a decimal point; a comma could be a decimal comma or a separator", value)
+    raise fields.bad(place, "a number", value)
