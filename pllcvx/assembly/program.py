@@ -66,6 +66,7 @@ class Program(ConeProgram):
         for block, values in builder.offsets:
             block.of(self._offsets)[:] = values
         self._unit = 0.0
+        self._rho_tilde: float | None = None
         self._rewrite(filled, unit)
         if not np.isfinite(matrix.data.dot(matrix.data)):
             raise _out_of_range()
@@ -84,8 +85,13 @@ class Program(ConeProgram):
         """The trajectory, its duals and its objective, from a solver's primal x and equality duals y."""
         primal, dual = _raw("x", x, len(self.c)), _raw("y", y, self.equalities)
         controls = self._controls(primal)
-        states, sigma = self._states(primal, controls), primal[self._sigma] * self._unit
-        return Point(states, controls, sigma, self._eta(dual), self._value(primal))
+        states = self._states(primal, controls)
+        return Point(states, controls, self._sigmas(primal), self._eta(dual), self._value(primal))
+
+    @property
+    def _ceiling(self) -> float:
+        """ρ_max in the solver's units."""
+        return self._start.problem.rho_max / self._unit
 
     def _restart(self, start: Start) -> None:
         """Take a new initial state and new targets. Only c, b and h change."""
@@ -94,7 +100,7 @@ class Program(ConeProgram):
         self._rewrite(filled, self._choose_unit(filled))
 
     def _raise_floor(self, rho_tilde: float) -> None:
-        rows = self._norm_rows
+        rows, self._rho_tilde = self._norm_rows, rho_tilde
         self.rhs[rows.floor.rows] = -rho_tilde / self._unit
         if self._form == "raised":
             heads = slice(rows.step.rows.start, rows.step.rows.stop, rows.step.size)
@@ -121,6 +127,12 @@ class Program(ConeProgram):
             u[-1] = u[-2]
         return u
 
+    def _sigmas(self, x: Array) -> Array:
+        sigma = x[self._sigma] * self._unit
+        if self._frame.grid.hold == "constant":
+            sigma[-1] = sigma[-2]
+        return sigma
+
     def _states(self, x: Array, controls: Array) -> Array:
         frame, reference = self._frame, self._start.reference
         if not self._keeps_states:
@@ -136,6 +148,13 @@ class Program(ConeProgram):
         if self._keeps_states:
             return y[: n * frame.grid.segments].reshape(-1, n) * factor
         return np.ascontiguousarray(frame.dynamics.costates(y[:n] * factor))
+
+    def _strongest_pull(self, y: Array) -> float:
+        """The largest entry of the vectors of Proposition 1, in units where a vertex's marginal cost is about 1."""
+        frame = self._frame
+        if self._keeps_states:
+            return float(np.abs(frame.dynamics.pull(self._eta(y))).max()) * self._unit / self._scale
+        return float(np.maximum.reduce(np.abs(y[: len(frame.reach)].dot(frame.scaled_gains))))
 
     def _value(self, x: Array) -> float:
         """The objective at x, in the user's units."""

@@ -1,0 +1,20 @@
+"""Fast, certified trajectories for linear systems whose control norm has a lower bound."""
+
+from .assembly.program import Point, Program
+from .assembly.standalone import assemble
+from .backends.clarabel import Clarabel
+from .backends.ecos import ECOS
+from .backends.protocol import Backend, ConeProgram, ConeResult, ConeStatus, Session
+from .backends.scs import SCS
+from .errors import InfeasibleError, PllcvxError, ProblemError, SolverError, ViolationWarning
+from .methods.certified import Certified
+from .methods.relaxed import Relaxed
+from .methods.ternary import Ternary
+from .model.constraints import ControlRate, InitialControl, Pointing, StateCone, StateHalfspace, StateNorm, TerminalState
+from .model.costs import Effort, EffortCurve, ElapsedTime, TerminalLinear, TerminalNorm, TerminalQuadratic
+from .model.problem import Problem, load
+from .planner import Planner, solve
+from .record import Status
+from .solution import Solution
+
+__version__ = "0.1.0"

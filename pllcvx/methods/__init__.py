@@ -1,0 +1,18 @@
+"""The methods. This layer knows trajectories, not solvers."""
+
+from ..model import fields
+from .certified import Certified
+from .method import Method
+from .relaxed import Relaxed
+from .ternary import Ternary
+
+METHODS: dict[str, type[Method]] = {cls.name: cls for cls in (Certified, Ternary, Relaxed)}
+
+
+def resolve_method(method: str | Method) -> Method:
+    """The method that a name or an object stands for."""
+    if isinstance(method, str):
+        return METHODS[fields.choice("method", method, list(METHODS))]()
+    if not isinstance(method, Method):
+        raise fields.bad("method", "a name, or an object such as Certified(gap=1e-3)", method)
+    return method

@@ -1,0 +1,1 @@
+def separate(work,best): return best

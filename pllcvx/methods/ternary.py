@@ -1,0 +1,129 @@
+"""Algorithm 1 of the paper: a ternary search for ρ̃."""
+
+import math
+
+from ..assembly.forms import Form
+from ..errors import SolverError
+from ..model import fields
+from ..model.constraints import Pointing
+from ..model.problem import Problem
+from .method import Outcome, Perturbing, bounding_form, infeasible
+from .probe import Probe
+from .workspace import Workspace
+
+SEARCHES = 4  # the search starts again if the rows between vertices make its ρ̃ infeasible
+
+
+class Ternary(Perturbing):
+    """Algorithm 1 of the paper. It may leave violated edges, and proves no bound.
+
+    Parameters
+    ----------
+    tolerance : float, optional
+        ε, the width of the interval of ρ̃ at which the search stops. By default 5·10⁻⁴ (ρ_max − ρ_min).
+    perturbation : float
+        ε_A of Definition 5.
+    seed : int
+        Seeds the perturbation.
+    """
+
+    name = "ternary"
+    tolerance: float | None
+
+    def __init__(self, *, tolerance: float | None = None, perturbation: float = 0.0, seed: int = 0) -> None:
+        self._set(
+            tolerance=None if tolerance is None else fields.number("tolerance", tolerance, positive=True),
+            perturbation=fields.number("perturbation", perturbation),
+            seed=fields.whole("seed", seed, least=0),
+        )
+
+    def _first_form(self, problem: Problem) -> Form:
+        return "raised"
+
+    def _run(self, work: Workspace) -> Outcome:
+        problem = work.problem
+        tolerance = self.tolerance or 5e-4 * (problem.rho_max - problem.rho_min)
+        failure = None
+        for _ in range(SEARCHES):
+            search = _Search(work)
+            for rho in search.choices(max(tolerance, 1e-14 * problem.rho_max)):
+                try:
+                    plan = work.settle("raised", lambda program: program._raise_floor(rho))  # noqa: B023
+                except SolverError as error:
+                    failure = error
+                    continue
+                if plan is not None:
+                    return Outcome(plan.answer, plan.flight, rho_tilde=rho)
+            if work.stage("raised") is search.stage:
+                break
+        _refuse_if_infeasible(work, by_tangent=True)
+        raise failure or SolverError(
+            "Algorithm 1 found no ρ̃ at which Problem 5 is feasible, though a flyable control may exist. "
+            'Try method="certified".'
+        )
+
+
+class _Search:
+    """The loop of Algorithm 1, on one assembled program."""
+
+    def __init__(self, work: Workspace) -> None:
+        self._work, self.stage = work, work.stage("raised")
+        self._cheapest = (math.inf, work.problem.rho_max)
+        self._doubted = False
+
+    def choices(self, tolerance: float) -> list[float]:
+        """The ρ̃ that the search ends at, and then the one to fall back on if that cannot be solved."""
+        low, high = self._work.problem.rho_min, self._work.problem.rho_max
+        while high - low > tolerance:
+            third = (high - low) / 3
+            try:
+                low, high = self._narrow(low, high, third)
+            except SolverError:
+                try:  # a failure says nothing of its ρ̃, and other probes serve as well
+                    low, high = self._narrow(low, high, 1.25 * third)
+                except SolverError:
+                    if self._cheapest[0] == math.inf:
+                        raise
+                    break
+        return [(low + high) / 2, self._cheapest[1]]
+
+    def _narrow(self, low: float, high: float, inset: float) -> tuple[float, float]:
+        """Lines 7 to 21. The second probe is left out where the first decides the step."""
+        rho_1, rho_2 = low + inset, high - inset
+        first = self._probe(rho_1)
+        if first.cost == math.inf:
+            return (low, rho_1) if first.rising() else (rho_1, high)
+        if first.too_many_violations():
+            return rho_1, high
+        if first.rising():
+            return low, rho_2
+        second = self._probe(rho_2)
+        if second.cost == math.inf or second.eta_is_zero():
+            return low, rho_2
+        return (rho_1, high) if first.cost > second.cost else (low, rho_2)
+
+    def _probe(self, rho_tilde: float) -> Probe:
+        probe = Probe(self._work, self.stage, rho_tilde)
+        if probe.cost < self._cheapest[0]:
+            self._cheapest = (probe.cost, rho_tilde)
+        elif self._cheapest[0] == math.inf and not self._doubted:
+            self._doubted = True
+            _refuse_if_infeasible(self._work, by_tangent=False)
+        return probe
+
+
+def _refuse_if_infeasible(work: Workspace, by_tangent: bool) -> None:
+    """Raise if no flyable control exists. No flyable edge is longer than δ(ρ_max), so that probe is a proof.
+
+    It is none where a pointing cone tightens with σ, or where A is perturbed; there the tangent program serves.
+    """
+    problem = work.problem
+    try:
+        if by_tangent or work.perturbed or any(isinstance(term, Pointing) for term in problem.constraints):
+            proven = work.unperturbed().ask(bounding_form(problem, "linear")).infeasible
+        else:
+            proven = Probe(work, work.stage("raised"), problem.rho_max).cost == math.inf
+    except SolverError:
+        return
+    if proven:
+        raise infeasible(work)
