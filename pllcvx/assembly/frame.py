@@ -60,6 +60,12 @@ class Frame:
         """∂x̂_N/∂û, shape (n_x, (N + 1) n_u)."""
         return self.dynamics.gains.reshape(-1, len(self.reach)).T / self.reach[:, None]
 
+    @cached_property
+    def steering(self) -> Array:
+        """Orthonormal rows that span the changes of control which move the final state."""
+        _, strengths, rows = np.linalg.svd(self.scaled_gains, full_matrices=False)
+        return np.asarray(rows[strengths > 1e-10 * strengths[0]])
+
 
 def _growth(A: Array, duration: float) -> float:
     """The e-folds by which the fastest mode grows; any value up to UNSTABLE where a cheap bound shows that."""

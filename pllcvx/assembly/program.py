@@ -114,12 +114,14 @@ class Program(ConeProgram):
         return float(rising - widening * sum(z[step.rows.start - top : step.rows.stop - top : step.size].tolist()))
 
     def _set_planes(self, normals: Array, radius: float, price: float) -> None:
-        """Give each edge its unit normal, shape (N, n_u), and the price of its slack in the solver's units."""
-        entries, edges, components = self._plane_entries
-        self.matrix.data[entries] = -normals[edges, components]
-        self.rhs[self._norm_rows.planes.rows] = -radius / self._unit
+        """Give each vertex its unit normal, shape (N + 1, n_u), and the price of its slack in the solver's units."""
+        self.matrix.data[self._normal_entries] = -normals.ravel()
+        self._norm_rows.planes.of(self.rhs)[:, -1] = -radius / self._unit
         if self._form == "planes":
             self.c[self._norm_rows.slack] = price
+
+    def _total_slack(self, x: Array) -> float:
+        return float(x[self._norm_rows.slack].sum())
 
     def _controls(self, x: Array) -> Array:
         u = x[: self._sigma.start].reshape(-1, self._inputs) * self._unit
@@ -164,13 +166,11 @@ class Program(ConeProgram):
         return float(value) * self._scale + self._constant
 
     @cached_property
-    def _plane_entries(self) -> tuple[Indices, Indices, Indices]:
-        """Where the normals lie in the matrix's values, with the edge and the component of each."""
+    def _normal_entries(self) -> Indices:
+        """Where the normals lie in the matrix's values: one in the column of each entry of the control."""
         rows, matrix = self._norm_rows.planes.rows, self.matrix
         among_controls = matrix.indices[: matrix.indptr[self._sigma.start]]
-        entries = np.flatnonzero((among_controls >= rows.start) & (among_controls < rows.stop))
-        columns = matrix.indptr.searchsorted(entries, side="right") - 1
-        return entries, (matrix.indices[entries].astype(np.intp) - rows.start) // 2, columns % self._inputs
+        return np.flatnonzero((among_controls >= rows.start) & (among_controls < rows.stop))
 
     def _choose_unit(self, filled: list[Array]) -> float:
         """ρ_max, unless the problem needs far less; then a solver's tolerance would swamp the control."""

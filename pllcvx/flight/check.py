@@ -57,6 +57,11 @@ class Flight:
         self.keeps_constraints = all(margin.holds for margin in path.margins) and abs(self.cost) < np.inf
         path.flyable = self.flyable = self.keeps_constraints and not len(path.violated_edges)
 
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Lower is better: flyable controls by cost, then those that break only the norm bounds, by how far."""
+        return not self.flyable, not self.keeps_constraints, self.cost if self.flyable else -self.trajectory.least_norm
+
     def _terminal_margin(self, term: TerminalState) -> Margin:
         path = self.trajectory
         values = term._apply(path.states)

@@ -61,7 +61,7 @@ def _either_sign(work: Workspace, best: Outcome) -> Outcome:
     for sign in (first, -first):
         if not work.log.allows_call():
             return best
-        normals = np.full((work.grid.segments, 1), sign)
+        normals = np.full((work.grid.segments + 1, 1), sign)
         try:
             plan = work.settle("sign", lambda program: program._set_planes(normals, rho_min, 0.0))  # noqa: B023
         except SolverError:
