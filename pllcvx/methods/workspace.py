@@ -160,6 +160,6 @@ class Workspace:
         if not (flight.below_ceiling and (flight.keeps_constraints or self.perturbed)):
             return False
         marginal = not flight.flyable and flight.trajectory.least_norm > self.problem.rho_min * (1 - MARGINAL)
-        if marginal and not self.perturbed and program._form != "tangent":  # there the planes take over
+        if marginal and not self.perturbed:
             return False
         return abs(answer.objective - bound) <= ACCURATE * abs(answer.objective) + 1e-9 * program._scale
