@@ -68,7 +68,9 @@ class Builder:
         if steepest > 0:
             rate = self.rows.variables(len(weights))
             parts = (np.ones((len(slopes), 1)), 0, rate), (-slopes[:, None] / steepest, 0, self.sigma)
-            self.offsets.append((self.rows.add("nonnegative", len(slopes), *parts), (least - intercepts) / steepest))
+            block = self.rows.add("nonnegative", len(slopes), *parts)
+            self.offsets.append((block, (least - intercepts) / steepest))
+            self.objective.blocks.append(block)
             self.objective.add(1, rate, steepest * weights, running=True)
 
     def time_cost(self, weight: float) -> None:
@@ -89,7 +91,7 @@ class Builder:
 
         block = self.rows.add("second-order", len(scaled) + 1, (1.0, 0, distance), (scaled / size, 1, self.x[-1:]))
         self.fills.append((block, offsets))
-        self.objective.add(power, distance, np.array([weight * size**power]), running=False)
+        self.objective.add_distance(block, power, distance, weight * size**power)
 
     def terminal_linear(self, coefficients: Array) -> None:
         objective, columns = self.objective, self.x[-1] + np.arange(self.states)

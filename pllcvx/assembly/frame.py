@@ -55,6 +55,14 @@ class Frame:
             reference[:, self._steered] = problem.x_init[self._steered]
         return Start(problem, reference, [term.target for term in targeted_terms(problem)])
 
+    def extent(self, start: Start) -> Array:
+        """How far any admissible control can take each state from the reference, over `reach`: shape (N, n_x)."""
+        dynamics, problem = self.dynamics, start.problem
+        each = np.sqrt(np.add.reduce(dynamics.gains**2, axis=1))
+        alone = np.sqrt(np.add.reduce(dynamics.first_gains() ** 2, axis=1))
+        moved = (each[:0:-1].cumsum(axis=0) + alone) * problem.rho_max
+        return np.asarray((moved + np.abs(dynamics.fly(problem.x_init) - start.reference)[1:]) / self.reach)
+
     @cached_property
     def scaled_gains(self) -> Array:
         """∂x̂_N/∂û, shape (n_x, (N + 1) n_u)."""

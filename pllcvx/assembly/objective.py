@@ -8,6 +8,7 @@ from .rows import Block, Rows, compressed
 
 # The running cost shapes the control, so it sets the scale, unless a terminal cost dwarfs it by more than this.
 TERMINAL_RANGE = 1e4
+BALANCE = {1: 0.75, 2: 0.5}  # 1 / power would even the duals out fully, but loosens the solver's relative tolerances
 SQUARE = np.array([[1.0], [1.0], [0.0]])  # t ≥ v² is ‖(t − 1, 2v)‖ ≤ t + 1
 SQUARE_OFFSET = np.array([1.0, -1.0, 0.0])
 
@@ -19,9 +20,11 @@ class Objective:
         self.constant = 0.0
         self.terminal_linear: Array | None = None  # in the user's units: its value on the reference is a constant
         self.epigraphs: list[Block] = []
+        self.blocks: list[Block] = []  # all that only measure a cost, and so can always be met
         self._vertices = vertices
         self._terms: list[tuple[int, Indices, Array]] = []
         self._totals = {True: [0.0, 0.0], False: [0.0, 0.0]}  # of the running and the terminal cost, for each power
+        self._distances: list[tuple[Block, int, float]] = []
         self._held_scale = 0.0
 
     def add(self, power: int, columns: Indices, weights: Array, *, running: bool) -> None:
@@ -30,6 +33,17 @@ class Objective:
             self._terms.append((power, columns, weights))
             self._totals[running][power - 1] += total
 
+    def add_distance(self, cone: Block, power: int, column: Indices, weight: float) -> None:
+        """Add a terminal cost, weight · (unit · v)^power, where `cone` holds v above a distance."""
+        self.add(power, column, np.array([weight]), running=False)
+        self._distances.append((cone, power, weight))
+        self.blocks.append(cone)
+
+    def balance(self, unit: float) -> None:
+        """Weigh each distance's cone to bring its dual nearer the others. That saves up to a third of the steps."""
+        for cone, power, weight in self._distances:
+            cone.weight = max(1.0, weight * unit**power / self.scale(unit)) ** BALANCE[power]
+
     def add_epigraphs(self, rows: Rows) -> None:
         """Trade each square for a variable and a small cone. One large cone would lose accuracy on fine grids."""
         for index, (power, columns, weights) in enumerate(self._terms):
@@ -37,6 +51,7 @@ class Objective:
                 t = rows.variables(len(columns))
                 self.epigraphs.append(rows.add("second-order", 3, (SQUARE, 0, t), (2.0, 2, columns)))
                 self._terms[index] = (power, t, weights)
+        self.blocks += self.epigraphs
 
     def finish(self, width: int, unit: float) -> csc_matrix | None:
         """Gather the terms, once all variables exist. Returns P, if squares are left."""

@@ -54,6 +54,7 @@ class Program(ConeProgram):
         filled = [offsets(start) for _, offsets in self._fills]
         unit = self._choose_unit(filled)
         self._norm_rows = NormRows(builder, form, start.problem.rho_min, start.problem.rho_max, unit)
+        objective.balance(unit)
         if not quadratic:
             objective.add_epigraphs(builder.rows)
         matrix, equalities, dims = builder.rows.build()
@@ -92,6 +93,21 @@ class Program(ConeProgram):
     def _ceiling(self) -> float:
         """ρ_max in the solver's units."""
         return self._start.problem.rho_max / self._unit
+
+    def _extent(self) -> Array:
+        """A bound on |x| at any feasible point, except for the variables that only measure a cost."""
+        extent = np.full(len(self.c), self._ceiling)
+        states = self._frame.extent(self._start) / self._unit
+        states = states.ravel() if self._keeps_states else states[-1]
+        extent[self._first_state : self._first_state + len(states)] = states
+        return extent
+
+    def _without_costs(self, z: Array) -> Array:
+        """z with zeros in the rows that only measure a cost, as any true certificate of infeasibility has."""
+        duals = np.concatenate([np.empty(self.equalities), z])
+        for block in self._objective.blocks:
+            duals[block.rows] = 0.0
+        return duals[self.equalities :]
 
     def _restart(self, start: Start) -> None:
         """Take a new initial state and new targets. Only c, b and h change."""
@@ -185,7 +201,7 @@ class Program(ConeProgram):
     def _rewrite(self, filled: list[Array], unit: float) -> None:
         objective = self._objective
         for (block, _), offsets in zip(self._fills, filled, strict=True):
-            self._offsets[block.rows] = offsets.ravel()
+            self._offsets[block.rows] = offsets.ravel() * block.weight
         np.divide(self._offsets, unit, out=self.rhs)
         for block in objective.epigraphs:
             block.of(self.rhs)[:] = SQUARE_OFFSET

@@ -20,6 +20,7 @@ class Block:
     """`count` repeats of `size` rows, s = offset + Σ coefficients · variables, each repeat in the cone."""
 
     rows: slice  # its place in [b; h], once the matrix is built
+    weight = 1.0  # multiplies its rows, which leaves the set as it is and divides the duals
 
     def __init__(self, cone: Cone, size: int, parts: Sequence[Part]) -> None:
         self.cone, self.count, self.size, self.parts = cone, len(parts[0][2]), size, parts
@@ -65,6 +66,8 @@ class Rows:
             block.rows = slice(top, top + block.count * block.size)
             tops = np.arange(top, block.rows.stop, block.size)
             for coefficients, row, columns in block.parts:
+                if block.weight != 1:
+                    coefficients = coefficients * block.weight
                 corners = columns * height + (tops + row if row else tops)
                 if isinstance(coefficients, float):
                     keys.append(corners)

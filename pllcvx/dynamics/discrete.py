@@ -46,6 +46,10 @@ class Dynamics:
         gains[1:] += both[:, m:]
         return gains
 
+    def first_gains(self) -> Array:
+        """∂x_i/∂u_0, transposed, for i = 1 to N: shape (N, n_u, n_x)."""
+        return self._orbit(self.B0.T, [power.T for power in self._squares]).reshape(self.segments, -1, len(self.A))
+
     def pull(self, eta: Array) -> Array:
         """The vectors of Proposition 1, B0ᵀη_i + B1ᵀη_{i−1}, for each vertex: shape (N + 1, n_u)."""
         pull = np.zeros((self.segments + 1, self.B0.shape[1]))

@@ -17,10 +17,10 @@ from .workspace import Workspace
 STARTS = ((0.75, 0.1), (-1.25, 0.3), (1.75, 1.0), (-2.5, 1.0), (0.25, 3.0), (3.5, 3.0))
 PROJECTIONS = 10
 ROUNDS = 30  # from one start
-FIRST_PRICE, PRICE_RISE, TOP_PRICE = 2.0, 8.0, 1e6  # of the slack, where a vertex's marginal cost is about 1
+FIRST_PRICE, PRICE_RISE, TOP_PRICE = 3.0, 8.0, 1e6  # of the slack, where a vertex's marginal cost is about 1
 CLEARANCE = 3e-8  # of the control's unit: the planes stand this much beyond ρ_min, to absorb the solver's noise
 PROGRESS = 1e-3  # a round must gain this share of the cost, or a quarter of the gap, to earn another
-WIDE_GAP = 0.03  # above it, a second start is worth its calls
+WIDE_GAP = 0.08  # above it, a second start is worth its calls
 
 
 def separate(work: Workspace, tangent: Outcome) -> Outcome:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
 from ..assembly.program import Program
 from ..backends.audit import Audit
 from ..backends.protocol import Backend, ConeResult, ConeStatus, Session
@@ -90,8 +89,7 @@ class Stage:
             return value if math.isfinite(value) else None
         if (len(result.x), len(result.y) + len(result.z)) != (len(program.c), len(program.rhs)):
             return None
-        extent: Array = np.full(len(program.c), 4 * program._ceiling)
-        if self._audit.refutes(result, extent):
+        if self._audit.refutes(result._replace(z=program._without_costs(result.z)), program._extent()):
             return math.inf
         value = program._value(result.x)
         close = abs(value - self.bound(result)) <= 10 * USABLE * (abs(value - program._constant) + program._scale)
