@@ -1,12 +1,14 @@
-"""What the solvers derive from a finished problem: its grid, its targets, and the same problem from a new start."""
+"""What the solvers derive from a finished problem: its grid, its targets, and the problems next to it."""
 
 from typing import Any
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import ProblemError
 from . import fields
-from .constraints import ControlRate
+from .constraints import ControlRate, TerminalState
+from .costs import TerminalNorm
 from .problem import Problem, state_vector
 from .term import Grid, Hold, Targeted
 
@@ -60,3 +62,19 @@ def restarted(problem: Problem, x_init: object, targets: Any) -> Problem:
         for group in (problem.costs, problem.constraints)
     )
     return problem._with(costs=costs, constraints=constraints)
+
+
+def nearest_miss(problem: Problem, reach: Array) -> Problem | None:
+    """The problem of ending as near to the terminal equalities as possible, or None if it has none.
+
+    Each row's miss counts as the norm of the control that could close it, from `reach`, shape (n_x,).
+    """
+    equalities = [term for term in problem.constraints if isinstance(term, TerminalState)]
+    if not equalities:
+        return None
+    matrix = np.concatenate([term._map(len(reach)) for term in equalities])
+    target, sizes = np.concatenate([term.target for term in equalities]), np.abs(matrix).dot(reach)
+    sizes[sizes == 0] = 1.0
+    miss = TerminalNorm([0.0])._with(target=target / sizes, matrix=matrix / sizes[:, None])
+    others = tuple(term for term in problem.constraints if not isinstance(term, TerminalState))
+    return problem._with(costs=(miss,), constraints=others)
