@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+ASK_FOR_DIAGNOSIS = " pllcvx.diagnose(problem) finds what would help."
+
 
 class PllcvxError(Exception):
     """Base of every error that pllcvx raises on purpose."""

@@ -61,7 +61,9 @@ class Planner:
         As for `solve`.
     """
 
-    def __init__(self, problem: Problem, method: str | Method = "certified", backend: str | Backend = "clarabel") -> None:
+    def __init__(
+        self, problem: Problem, method: str | Method = "certified", backend: str | Backend = "clarabel"
+    ) -> None:
         self._job = Job(problem, method, backend)
         self._job.prepare()
         self._lock = threading.Lock()
@@ -71,7 +73,9 @@ class Planner:
         """The problem that the planner was built for. No call changes it."""
         return self._job.problem
 
-    def solve(self, x_init: ArrayLike | None = None, targets: ArrayLike | Sequence[ArrayLike] | None = None) -> Solution:
+    def solve(
+        self, x_init: ArrayLike | None = None, targets: ArrayLike | Sequence[ArrayLike] | None = None
+    ) -> Solution:
         """Solve the problem, with these in place of its own for this call only. It raises and warns as `solve` does.
 
         Parameters

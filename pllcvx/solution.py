@@ -69,6 +69,7 @@ class Solution(Trajectory):
     durations_tried: tuple[Trial, ...]
     timings: Timings
     _note: str
+    _marginal_cost: float  # about what one more unit of norm costs at a vertex
 
     @property
     def solver_calls(self) -> int:
@@ -108,7 +109,11 @@ class Solution(Trajectory):
         write_whole(path, ("\n".join(lines) + "\n").encode())
 
     def plot(
-        self, kind: str | None = None, *, ax: "Axes | Sequence[Axes] | None" = None, position: Sequence[int] | None = None
+        self,
+        kind: str | None = None,
+        *,
+        ax: "Axes | Sequence[Axes] | None" = None,
+        position: Sequence[int] | None = None,
     ) -> Any:
         """Draw the solution. Needs the `plot` extra, and never calls `show()`.
 
@@ -128,7 +133,9 @@ class Solution(Trajectory):
         """
         from .plot.solution import draw
 
-        return draw(self, kind, ax, position, f"{self.status}: cost {self.cost:.6g}, duration {self.duration:.4g}")
+        gap = "" if self.gap is None else f", within {self.gap:.1e} of the bound"
+        title = f"{self.status.capitalize()}: cost {self.cost:.6g}{gap}; duration {self.duration:.5g}"
+        return draw(self, kind, ax, position, title)
 
     def __repr__(self) -> str:
         gap = "" if self.gap is None else f", gap {self.gap:.1e}"
@@ -145,7 +152,7 @@ def solution_of(outcome: Outcome, log: Log, trials: tuple[Trial, ...] = ()) -> S
     solution.sigma, solution.eta = program._sigmas(result.x), program._eta(result.y)
     # Within the tolerances a flyable control can cost a hair less than the bound, and a lower bound stays one.
     solution.lower_bound = min(bound, flight.cost) if bound is not None and flight.flyable else bound
-    solution.gap = outcome.gap
+    solution.gap, solution._marginal_cost = outcome.gap, program._scale / program._unit
     solution.status = Status.OPTIMAL if outcome.optimal else Status.FEASIBLE if flight.flyable else Status.VIOLATED
     solution.rho_tilde, solution._note = outcome.rho_tilde, outcome.note
     solution.history, solution.durations_tried, solution.timings = tuple(log.history), trials, log.timings()

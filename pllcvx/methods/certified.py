@@ -68,7 +68,11 @@ def _either_sign(work: Workspace, best: Outcome) -> Outcome:
             bounds.append(-math.inf)
             continue
         bounds.append(math.inf if plan is None else plan.bound)
-        if plan is not None and plan.flight.flyable and (not best.flight.flyable or plan.flight.cost < best.flight.cost):
+        if (
+            plan is not None
+            and plan.flight.flyable
+            and (not best.flight.flyable or plan.flight.cost < best.flight.cost)
+        ):
             best = best._replace(answer=plan.answer, flight=plan.flight)
     if min(bounds) == math.inf:
         raise infeasible(

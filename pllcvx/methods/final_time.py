@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends.protocol import Backend
-from ..errors import InfeasibleError, PllcvxError, SolverError
+from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverError
 from ..model.problem import Problem
 from ..record import Trial
 from .log import Log
@@ -26,7 +26,9 @@ def search(method: Method, problem: Problem, backend: Backend, log: Log) -> tupl
     scan = Scan(method, problem, shortest, longest, backend, log)
     scan.run()
     trials = {at: Trial(at, "failed") for at in scan.failures}
-    trials |= {at: Trial(at, "bounded" if value < math.inf else "infeasible", bound) for at, value, bound in scan.samples}
+    trials |= {
+        at: Trial(at, "bounded" if value < math.inf else "infeasible", bound) for at, value, bound in scan.samples
+    }
     feasible = [sample for sample in scan.samples if sample.value < math.inf]
     duration: float | None = min(feasible, key=lambda sample: sample.value).duration if feasible else None
     if not log.history:  # the budget has room for one call only
@@ -45,7 +47,11 @@ def search(method: Method, problem: Problem, backend: Backend, log: Log) -> tupl
             trials[duration] = Trial(duration, "infeasible" if isinstance(error, InfeasibleError) else "failed")
         else:
             flight = outcome.flight
-            bound = outcome.lower_bound if outcome.lower_bound is not None or duration not in trials else trials[duration][2]
+            bound = (
+                outcome.lower_bound
+                if outcome.lower_bound is not None or duration not in trials
+                else trials[duration][2]
+            )
             trials[duration] = Trial(duration, "flyable" if flight.flyable else "violated", bound, flight.cost)
             if flight.flyable:
                 costs[duration] = flight.cost
@@ -88,7 +94,9 @@ def _next_duration(scan: Scan, costs: dict[float, float], spread: float) -> floa
     distances = np.abs(durations[:, None] - flown)
     radii = np.maximum(spread * np.ptp(durations), np.where(failed, 1e-300, SLOWEST * flown))
     fading = np.maximum(1 - distances / radii, 0.0).max(axis=1)
-    hopes = np.where(distances.min(axis=1) > 1e-6 * durations, bounds + np.interp(durations, flown, gaps) * fading, math.inf)
+    hopes = np.where(
+        distances.min(axis=1) > 1e-6 * durations, bounds + np.interp(durations, flown, gaps) * fading, math.inf
+    )
     return float(durations[hopes.argmin()]) if hopes.min() < goal else None
 
 
@@ -111,5 +119,5 @@ def _nothing_found(problem: Problem, tried: tuple[Trial, ...], log: Log, failure
         return SolverError("The solver gave up on many durations, and found none feasible. Try another back end.")
     if any(trial.outcome == "bounded" for trial in tried):
         lead += ", the most promising among them"
-    detail = f" At the last: {failure}" if failure else " pllcvx.diagnose(problem) finds what would help."
+    detail = f" At the last: {failure}" if failure else ASK_FOR_DIAGNOSIS
     return InfeasibleError(f"{lead}; nothing is proven of the durations between them.{detail}")

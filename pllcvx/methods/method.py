@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from ..assembly.forms import Form
 from ..backends.protocol import Backend
-from ..errors import InfeasibleError
+from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError
 from ..flight.check import Flight
 from ..model.frozen import Frozen
 from ..model.problem import Problem
@@ -103,5 +103,5 @@ def infeasible(work: Workspace, reason: str = "the constraints cannot all be met
     """The error for a problem whose relaxation has a checked certificate of infeasibility."""
     return InfeasibleError(
         f"No flyable control exists on this grid ({work.grid.segments} segments, duration {work.grid.duration:g}): "
-        f"{reason}. pllcvx.diagnose(problem) finds what would help."
+        f"{reason}.{ASK_FOR_DIAGNOSIS}"
     )

@@ -40,5 +40,8 @@ def _check_first_control(problem: Problem, index: int, first: InitialControl) ->
             "Change its value, or the bounds."
         )
     for place, term in enumerate(problem.constraints):
-        if isinstance(term, Pointing) and term._excess(first.value[None], Grid(1.0, 1))[0] > BOUND_TOLERANCE * problem.rho_max:
+        if (
+            isinstance(term, Pointing)
+            and term._excess(first.value[None], Grid(1.0, 1))[0] > BOUND_TOLERANCE * problem.rho_max
+        ):
             raise InfeasibleError(f"{lead} lies outside constraints[{place}] (pointing). Change one of them.")

@@ -26,10 +26,12 @@ class Probe:
 
     def too_many_violations(self) -> bool:
         """Line 11 of Algorithm 1: η_N ≠ 0, and more than n_x + 1 vertices lie below ρ_min."""
-        problem = self._problem
+        return self.low_vertices() > len(self._problem.A) + 1 and not self.eta_is_zero()
+
+    def low_vertices(self) -> int:
+        """How many vertices lie below ρ_min."""
         norms = lengths(self._program._controls(self.answer.result.x))
-        below = np.count_nonzero(norms < problem.rho_min * (1 - BOUND_TOLERANCE))
-        return bool(below > len(problem.A) + 1) and not self.eta_is_zero()
+        return int(np.count_nonzero(norms < self._problem.rho_min * (1 - BOUND_TOLERANCE)))
 
     def rising(self) -> bool:
         """Whether no higher ρ̃ costs less or, after an infeasible probe, is feasible.

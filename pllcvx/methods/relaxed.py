@@ -44,7 +44,9 @@ class Relaxed(Perturbing):
         if plan is None:
             if work.perturbed and work.unperturbed().settle("relaxed") is not None:
                 raise SolverError("Only the perturbed program is infeasible. Use a smaller perturbation.")
-            raise infeasible(work, "the constraints cannot all be met" + (" with a constant hold" * (self.hold != "linear")))
+            raise infeasible(
+                work, "the constraints cannot all be met" + (" with a constant hold" * (self.hold != "linear"))
+            )
         # A constant hold or a perturbed A makes it another problem, whose optimum bounds nothing here.
         proves = self.hold == "linear" and not work.perturbed
         return Outcome(plan.answer, plan.flight, proven_bound(work, plan.bound) if proves else None)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
+from ..arrays import Array
 from ..assembly.builder import Cut
 from ..assembly.forms import Form
 from ..assembly.frame import Frame
@@ -73,7 +74,9 @@ class Workspace:
             return stage
         started = perf_counter()
         if stage is None:
-            program = Program(self.frame, self._start, form, self.backend.quadratic, self.frame.needs_states, self._cuts)
+            program = Program(
+                self.frame, self._start, form, self.backend.quadratic, self.frame.needs_states, self._cuts
+            )
             stage = stages[form] = Stage(program, self.backend)
         else:
             stage.program._restart(self._start)
@@ -125,15 +128,19 @@ class Workspace:
         if frame.unstable and not self.perturbed:
             u = tame(frame, problem, u, program._states(answer.result.x, u)[-1])
             doubt = rounding(frame, problem, u)
-        flight = Flight(problem, self._flow, self._dynamics, u, doubt)
+        flight = self.flight(u, doubt)
         dearer = flight.cost - answer.objective > 1e-7 * abs(answer.objective)
         if (dearer or not flight.on_target) and not self.perturbed and self.grid.hold == "linear":
             landed = land(frame, problem, u, flight.trajectory.states[-1], program._unit)
             if landed is not None:
-                other = Flight(problem, self._flow, self._dynamics, landed, doubt)
+                other = self.flight(landed, doubt)
                 flight = min(flight, other, key=lambda one: (not one.flyable, not one.on_target, one.cost))
         self.log.check += perf_counter() - started
         return flight
+
+    def flight(self, u: Array, doubt: Array | None = None) -> Flight:
+        """The flight of these controls, shape (N + 1, n_u), under the true dynamics."""
+        return Flight(self.problem, self._flow, self._dynamics, u, doubt)
 
     def add_path_rows(self, answer: Answer, flight: Flight) -> bool:
         """Impose each state constraint where the flight leaves it between vertices. False if it does not."""

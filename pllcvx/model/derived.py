@@ -64,16 +64,17 @@ def restarted(problem: Problem, x_init: object, targets: Any) -> Problem:
     return problem._with(costs=costs, constraints=constraints)
 
 
-def nearest_miss(problem: Problem, reach: Array) -> Problem | None:
+def nearest_miss(problem: Problem, reach: Array | None = None) -> Problem | None:
     """The problem of ending as near to the terminal equalities as possible, or None if it has none.
 
-    Each row's miss counts as the norm of the control that could close it, from `reach`, shape (n_x,).
+    With `reach`, shape (n_x,), each row's miss counts as the norm of the control that could close it.
     """
     equalities = [term for term in problem.constraints if isinstance(term, TerminalState)]
     if not equalities:
         return None
-    matrix = np.concatenate([term._map(len(reach)) for term in equalities])
-    target, sizes = np.concatenate([term.target for term in equalities]), np.abs(matrix).dot(reach)
+    matrix = np.concatenate([term._map(len(problem.A)) for term in equalities])
+    target = np.concatenate([term.target for term in equalities])
+    sizes = np.ones(len(target)) if reach is None else np.abs(matrix).dot(reach)
     sizes[sizes == 0] = 1.0
     miss = TerminalNorm([0.0])._with(target=target / sizes, matrix=matrix / sizes[:, None])
     others = tuple(term for term in problem.constraints if not isinstance(term, TerminalState))

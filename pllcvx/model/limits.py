@@ -9,3 +9,6 @@ PATH_SAMPLES = 20_000_000  # values that one check of the state constraints hold
 LARGEST = 1e50  # magnitude of any number; with SMALLEST, it keeps squares and products in range
 SMALLEST = 1e-50  # of a number that must be positive
 GROWTH = 1e50  # of the uncontrolled dynamics over the horizon
+CASES = 2_000_000  # in one call of `solve_many`, which keeps every solution
+WORKERS_PER_CORE = 16
+SWEEP_POINTS = 10_000

@@ -65,7 +65,17 @@ def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) 
     for folded, (key, value) in table.items():
         if folded not in names:
             error = unknown_name(f"{place}{key:.60}", key, [*parameters, taken])
-            if place and folded in ("format", "a", "b", "x_init", "duration", "segments", "rho_min", "rho_max", "drift"):
+            if place and folded in (
+                "format",
+                "a",
+                "b",
+                "x_init",
+                "duration",
+                "segments",
+                "rho_min",
+                "rho_max",
+                "drift",
+            ):
                 raise ProblemError(f"{error} In TOML, the problem's own fields go above the first [[table]].")
             raise error
         name = names[folded]

@@ -1,0 +1,83 @@
+"""The arguments of the command line, and how it ends."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from ..backends import BACKENDS
+from ..errors import PllcvxError, ProblemError, ViolationWarning, unknown_name
+from ..methods import METHODS
+from . import commands, report
+
+INTERRUPTED, CLOSED_PIPE = 130, 141  # as a shell reports SIGINT and SIGPIPE
+COMMANDS = {"demo": commands.demo, "solve": commands.solve, "check": commands.check, "example": commands.example}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise ProblemError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    try:
+        status = _run(sys.argv[1:] if argv is None else list(argv))
+        print(end="", flush=True)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except OSError as error:  # standard output itself is closed or full
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush would fail too
+        if isinstance(error, BrokenPipeError):
+            return CLOSED_PIPE
+        print(f"pllcvx: cannot write the output: {error.strerror}", file=sys.stderr)
+        return commands.BAD_INPUT
+    return status
+
+
+def _run(argv: list[str]) -> int:
+    try:
+        if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
+            raise unknown_name("command", argv[0], COMMANDS)
+        arguments = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ViolationWarning)  # the report says it
+            return COMMANDS[arguments.command](arguments)
+    except PllcvxError as error:
+        bad = isinstance(error, ProblemError)
+        if "--json" in argv:
+            print(report.failure_json("bad_input" if bad else "failed", str(error)))
+        print(f"pllcvx: {error}", file=sys.stderr)
+        return commands.BAD_INPUT if bad else commands.NOT_FLYABLE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="pllcvx",
+        description="Plan trajectories for linear systems whose control norm has a lower bound.",
+        epilog="Exit status: 0 flyable, 1 not flyable or no solution, 2 bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"pllcvx {__version__}")
+    group = parser.add_subparsers(dest="command", required=True)
+    demo, solve, check, example = (
+        group.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+        for name, run in COMMANDS.items()
+    )
+    for command in (solve, check):
+        command.add_argument("file", metavar="FILE", help="a problem, in TOML or JSON")
+    solve.add_argument("--method", default="certified", help=f"{', '.join(METHODS)} (default: %(default)s)")
+    for command in (demo, solve, check):
+        command.add_argument("--backend", default="clarabel", help=f"{', '.join(BACKENDS)} (default: %(default)s)")
+        command.add_argument("--plot", metavar="FILE", help="write a figure, such as a .png, .svg or .pdf")
+    solve.add_argument("--csv", metavar="FILE", help="write time, states and controls at each vertex")
+    solve.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    return parser

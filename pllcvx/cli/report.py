@@ -1,0 +1,76 @@
+"""What the commands print."""
+
+import json
+from typing import Any
+
+from ..errors import ASK_FOR_DIAGNOSIS
+from ..model.problem import Problem
+from ..solution import Solution
+from ..study.diagnosis import Diagnosis
+
+
+def comparison(problem: Problem, solutions: dict[str, Solution]) -> str:
+    """One row for each method."""
+    rows = [("method", "status", "cost", "least |u(t)|", "violated edges", "gap", "solver calls", "time")]
+    for name, s in solutions.items():
+        gap = "-" if s.gap is None else f"{s.gap:.0e}"
+        counts = (str(len(s.violated_edges)), gap, str(s.solver_calls), f"{s.timings.total * 1e3:.1f} ms")
+        rows.append((name, str(s.status), f"{s.cost:.5f}", f"{s.least_norm:.4f}", *counts))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(cell.ljust(widths[k]) if k < 2 else cell.rjust(widths[k]) for k, cell in enumerate(row))
+        for row in rows
+    ]
+    lead = f"The paper's example: {problem.rho_min:g} <= |u(t)| <= {problem.rho_max:g}, {problem.segments} segments."
+    return "\n".join([lead, "", *lines, "", "A constant hold jumps at each vertex; the other controls are continuous."])
+
+
+def solution_text(solution: Solution, diagnosis: Diagnosis | None) -> str:
+    """The solution's figures and margins."""
+    problem, tried = solution.problem, len(solution.durations_tried)
+    facts = {
+        "status": solution.status,
+        "cost": f"{solution.cost:.7g}",
+        "lower bound": None if solution.lower_bound is None else f"{solution.lower_bound:.7g}",
+        "duration": f"{solution.duration:.6g}" + f" (the best of {tried} tried)" * (tried > 0),
+        "least |u(t)|": f"{solution.least_norm:.7g} (rho_min is {problem.rho_min:g})",
+        "violated edges": ", ".join(map(str, solution.violated_edges)) or "none",
+        "rho~": None if solution.rho_tilde is None else f"{solution.rho_tilde:.6g}",
+        "solver calls": f"{solution.solver_calls} ({solution.timings.total * 1e3:.1f} ms in all)",
+    }
+    for index, margin in enumerate(solution.margins):
+        verdict = "holds" if margin.holds else "BROKEN"
+        where = f"least margin {margin.margin + 0.0:.3g} at t = {margin.time:.5g}"
+        facts[f"constraints[{index}]"] = f"{margin.constraint.kind} {verdict}: {where}"
+    lines = [solution.message, "", *(f"{name:<17}{value}" for name, value in facts.items() if value is not None)]
+    if diagnosis is not None:
+        lines += ["", advice(diagnosis, "" if diagnosis.reason == solution.message else None).strip()]
+    return "\n".join(lines)
+
+
+def advice(diagnosis: Diagnosis, lead: str | None = None) -> str:
+    """The diagnosis, with `lead` in place of its own reason."""
+    if diagnosis.flyable:
+        return f"{lead or ''}\nThe certified method finds a flyable control: use --method certified.".strip()
+    return str(diagnosis if lead is None else diagnosis._replace(reason=lead))
+
+
+def reason(error: Exception) -> str:
+    """An error's message, for a reader who gets the diagnosis anyway."""
+    return str(error).replace(ASK_FOR_DIAGNOSIS, "")
+
+
+def solution_json(solution: Solution, diagnosis: Diagnosis | None) -> str:
+    """`Solution.to_dict` and the remedies."""
+    return json.dumps(solution.to_dict() | {"remedies": _remedies(diagnosis)}, allow_nan=False)
+
+
+def failure_json(status: str, message: str, diagnosis: Diagnosis | None = None) -> str:
+    """What stands in for a solution where there is none."""
+    data = {"status": status, "flyable": False, "message": message, "remedies": _remedies(diagnosis)}
+    return json.dumps(data, allow_nan=False)
+
+
+def _remedies(diagnosis: Diagnosis | None) -> list[dict[str, Any]]:
+    remedies = diagnosis.remedies if diagnosis is not None else ()
+    return [remedy._asdict() | {"problem": remedy.problem.to_dict()} for remedy in remedies]

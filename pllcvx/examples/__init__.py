@@ -1,0 +1,18 @@
+"""The packaged problems."""
+
+import os
+
+from ..model import fields
+from ..model.problem import Problem, load
+
+NAMES = ("paper", "mars", "rendezvous", "quadrotor")
+
+
+def example(name: str) -> Problem:
+    """A packaged problem: "paper", "mars", "rendezvous" or "quadrotor"."""
+    return load(example_path(name))
+
+
+def example_path(name: str) -> str:
+    """Where a packaged problem's file is."""
+    return os.path.join(os.path.dirname(__file__), f"{fields.choice('example', name, NAMES)}.toml")

@@ -1,0 +1,1 @@
+"""The pictures. Nothing imports this package until a picture is asked for."""

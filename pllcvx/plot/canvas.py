@@ -1,0 +1,50 @@
+"""Getting axes to draw on, and saving them."""
+
+import io
+import os
+from typing import Any
+
+from ..errors import ProblemError, missing_extra
+from ..model import fields
+from ..output import write_whole
+
+try:
+    import matplotlib
+    from matplotlib.axes import Axes
+    from matplotlib.backend_bases import FigureCanvasBase
+except ImportError:
+    raise missing_extra("matplotlib", "plot") from None
+
+BLUE, ORANGE, RED, GREY = "#1f6fb4", "#f0921e", "#d1262b", "#6b6b6b"
+FORMATS = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf", "raw", "rgba"})  # pgf needs LaTeX
+
+
+def new_figure(width: float, height: float) -> Any:
+    """A figure that pyplot knows, so that the user can show it."""
+    import matplotlib.pyplot as plt
+
+    return plt.figure(figsize=(width, height), layout="constrained")
+
+
+def axes(ax: object, solid: bool = False) -> Any:
+    """The user's axes, or new ones, which are three-dimensional if `solid`."""
+    if ax is None:
+        return new_figure(6.4, 4.8).add_subplot(projection="3d" if solid else None)
+    if not isinstance(ax, Axes):
+        raise fields.bad("ax", "Matplotlib axes", ax)
+    if ax.name == "3d" and not solid:
+        raise ProblemError("ax: this picture is flat, and these axes are three-dimensional; pass ordinary ones")
+    return ax
+
+
+def file_format(path: str) -> str:
+    """The format that a file's name asks for. From here on, figures open no window."""
+    matplotlib.use("agg")
+    return fields.choice(f"the ending of {path}", os.path.splitext(path)[1][1:], FORMATS)
+
+
+def save(figure: Any, path: str) -> None:
+    """Write the figure whole or not at all."""
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format(path), dpi=110)
+    write_whole(path, content.getvalue())

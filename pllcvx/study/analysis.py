@@ -1,0 +1,108 @@
+"""Whether the paper's guarantee covers a problem."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import Mask
+from ..backends import resolve_backend
+from ..backends.protocol import Backend
+from ..dynamics.discrete import Flow
+from ..methods.log import Log
+from ..methods.probe import ETA_NOISE
+from ..methods.workspace import Workspace
+from ..model import fields, limits
+from ..model.constraints import TerminalState
+from ..model.derived import fixed_grid, require_problem
+from ..model.problem import Problem
+from ..solution import Solution
+from .assumptions import Finding, findings
+from .sweep import Sweep, sweep
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Analysis(NamedTuple):
+    """What `analyse` found. It prints as a report.
+
+    Attributes
+    ----------
+    problem : Problem
+    assumptions : tuple of Finding
+        Assumptions 1.1 to 1.4 and 2, each with `name`, `statement`, `holds` and `reason`.
+    rho_minus, rho_plus : float or None
+        ρ⁻ and ρ⁺. ρ⁻ is None if no interval was found, and ρ⁺ if η_N is nowhere other than zero.
+    sweep : Sweep
+        `rho_tilde`, `cost`, `region` and `violated_edges`, with an entry for each ρ̃ that was tried.
+    """
+
+    problem: Problem
+    assumptions: tuple[Finding, ...]
+    rho_minus: float | None
+    rho_plus: float | None
+    sweep: Sweep
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the cost against ρ̃, with the paper's three regions. Needs the `plot` extra."""
+        from ..plot.sweep import draw
+
+        return draw(self.sweep, self.rho_minus, self.rho_plus, ax)
+
+    def __str__(self) -> str:
+        words = {True: "holds", False: "FAILS", None: "undecided"}
+        lines = [f"Assumption {a.name:<3}  {words[a.holds]}: {a.statement} ({a.reason})" for a in self.assumptions]
+        others = sorted({term.kind for term in self.problem.constraints if not isinstance(term, TerminalState)})
+        if others:
+            lines.append(f"The paper's proofs do not cover these constraints: {', '.join(others)}.")
+        found = "none found" + ("" if self.rho_plus is None else f" below rho+ = {self.rho_plus:.5g}")
+        if self.rho_minus is not None:
+            found = f"({self.rho_minus:.5g}, {self.rho_plus:.5g})"
+        lines += [
+            "",
+            f"Interval (rho-, rho+): {found}",
+            "",
+            f"{'rho~':>12} {'cost':>14} {'violated edges':>15}  region",
+        ]
+        swept = self.sweep
+        marks = np.linspace(swept.rho_tilde[0], swept.rho_tilde[-1], 11)
+        for k in np.unique(np.abs(swept.rho_tilde - marks[:, None]).argmin(axis=1)):
+            numbers = f"{swept.cost[k]:14.7g} {swept.violated_edges[k]:15.0f}".replace("nan", "  -")
+            lines.append(f"{swept.rho_tilde[k]:12.5g} {numbers}  {swept.region[k]}")
+        return "\n".join(lines)
+
+
+def analyse(problem: Problem, *, backend: str | Backend = "clarabel", points: int = 41) -> Analysis:
+    """Test the paper's assumptions, find ρ⁻ and ρ⁺, and sweep the cost of Problem 5 against ρ̃.
+
+    State constraints count at the vertices only.
+
+    Parameters
+    ----------
+    problem : Problem
+        With a fixed duration.
+    backend
+        As for `solve`.
+    points : int
+        Even steps of the sweep. More are added where ρ⁻ and ρ⁺ are bisected.
+    """
+    require_problem(problem)
+    grid, count = fixed_grid(problem, "linear", "analyse"), fields.whole("points", points, least=2)
+    if count > limits.SWEEP_POINTS:
+        raise fields.bad("points", f"at most {limits.SWEEP_POINTS:,}", count)
+    with np.errstate(all="ignore"):
+        work = Workspace(problem, grid, resolve_backend(backend), Log())
+        swept, rho_minus, rho_plus = sweep(work, count)
+        return Analysis(problem, findings(work, rho_plus), rho_minus, rho_plus, swept)
+
+
+def vertex_conditions(solution: Solution) -> Mask:
+    """Whether the condition of Proposition 1 holds at each vertex: N + 1 booleans.
+
+    It holds where B0ᵀη_1, (B0 + A B1)ᵀη_i or B1ᵀη_N is more than a solver's noise. That implies ‖u_i‖ = σ_i in
+    Problems 3 and 4, and in the other programs wherever no further constraint binds on u_i.
+    """
+    if not isinstance(solution, Solution):
+        raise fields.bad("solution", "a Solution", solution)
+    pull = Flow(solution.problem, solution._grid).discretise().pull(solution.eta)
+    return np.asarray(np.abs(pull).max(axis=1) >= ETA_NOISE * solution._marginal_cost)

@@ -1,0 +1,227 @@
+"""What would make an infeasible problem flyable. Each remedy is tried before it is offered."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..backends.protocol import Backend
+from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverError
+from ..methods.log import Log
+from ..methods.method import bounding_form
+from ..methods.obvious import refuse_the_obvious
+from ..methods.workspace import Workspace
+from ..model.constraints import TerminalState
+from ..model.derived import nearest_miss
+from ..model.problem import Problem
+from ..model.term import Grid
+from ..planner import Job
+from ..solution import Solution
+
+RESOLUTION = 1e-4  # of a threshold
+ALLOWANCES = (1.001, 1.01, 1.03, 1.1, 1.3, 2.0)  # factors past a threshold, at which a real solve is tried
+DURATIONS = 9  # at which a free final time is screened
+
+
+class Remedy(NamedTuple):
+    """One change that gives a flyable solution, as `advice` in words and as the changed `problem`.
+
+    `kind` is "rho_max", "target", "constraint", "duration", "rho_min" or "segments". `value` is the new value
+    or, for a target, the closest miss that was found or, for a constraint, its index.
+    """
+
+    kind: str
+    value: float
+    advice: str
+    problem: Problem
+
+
+class Diagnosis(NamedTuple):
+    """What `diagnose` found. It prints as a report.
+
+    Attributes
+    ----------
+    flyable : bool
+        Whether the problem solves as it stands. Then there are no remedies.
+    reason : str
+        What `solve` says of it.
+    remedies : tuple of Remedy
+        Each has `kind`, `value`, `advice` and the changed `problem`, and is enough alone.
+    """
+
+    flyable: bool
+    reason: str
+    remedies: tuple[Remedy, ...]
+
+    def __str__(self) -> str:
+        if self.flyable:
+            return self.reason
+        if not self.remedies:
+            return f"{self.reason}\nNo single change that was tried helps. Check the units and signs of B and x_init."
+        lines = (f"  - {remedy.advice}" for remedy in self.remedies)
+        return "\n".join([self.reason, "Any one of these changes gives a flyable solution:", *lines])
+
+
+def diagnose(problem: Problem, *, backend: str | Backend = "clarabel") -> Diagnosis:
+    """Find what would give a problem a flyable solution. This takes about a hundred solver calls.
+
+    Parameters
+    ----------
+    problem : Problem
+    backend
+        As for `solve`.
+    """
+    job = Job(problem, "certified", backend)
+    try:
+        solution = job.run(problem)
+    except (InfeasibleError, SolverError) as error:
+        reason = str(error).replace(ASK_FOR_DIAGNOSIS, "")
+    else:
+        if solution.flyable:
+            return Diagnosis(True, solution.message, ())
+        reason = solution.message
+    search = _Search(problem, job.backend)
+    kinds = (search.rho_max, search.target, search.constraints, search.duration, search.rho_min, search.segments)
+    with np.errstate(all="ignore"):
+        return Diagnosis(False, reason, tuple(remedy for kind in kinds for remedy in kind()))
+
+
+class _Search:
+    """Thresholds come from the bounding program, which is quick. Only a full solve makes a remedy."""
+
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self._problem, self._backend = problem, backend
+
+    def rho_max(self) -> Iterator[Remedy]:
+        problem = self._problem
+        ladder = [problem.rho_max * factor for factor in (2.0, 10.0, 1e2, 1e4, 1e6)]
+        found = self._nearest(lambda value: problem.replace(rho_max=value), problem.rho_max, ladder)
+        if found:
+            value, changed, impossible = found
+            proven = impossible > problem.rho_max and isinstance(problem.duration, float)
+            least = f" (up to {_rounded(impossible, up=False):g}, none exists)" if proven else ""
+            yield Remedy("rho_max", value, f"Raise rho_max to {value:g}{least}.", changed)
+
+    def rho_min(self) -> Iterator[Remedy]:
+        problem = self._problem
+        if problem.rho_min > 0:
+            ladder = [problem.rho_min * factor for factor in (0.5, 0.1, 0.01)]
+            found = self._nearest(lambda value: problem.replace(rho_min=value), problem.rho_min, ladder)
+            value, changed = found[:2] if found else (0.0, problem.replace(rho_min=0.0))
+            if found or self._solution(changed):
+                yield Remedy("rho_min", value, f"Lower rho_min to {value:g}.", changed)
+
+    def duration(self) -> Iterator[Remedy]:
+        problem = self._problem
+        ends = problem.duration if isinstance(problem.duration, tuple) else (problem.duration, problem.duration)
+        for end, power in zip(ends, (-1, 1), strict=True):
+            ladder = [end * factor**power for factor in (1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)]
+            found = self._nearest(lambda value: problem.replace(duration=value), end, ladder)
+            if found:
+                yield Remedy("duration", found[0], f"Set duration to {found[0]:g}.", found[1])
+
+    def segments(self) -> Iterator[Remedy]:
+        counts = (factor * self._problem.segments for factor in (2, 4))
+        found = self._first_flyable(lambda count: self._problem.replace(segments=count), counts)
+        if found:
+            yield Remedy("segments", found[0], f"Raise segments to {found[0]}.", found[1])
+
+    def constraints(self) -> Iterator[Remedy]:
+        terms = self._problem.constraints
+        only_target = sum(isinstance(term, TerminalState) for term in terms) == 1
+        for index, term in enumerate(terms):
+            if not (only_target and isinstance(term, TerminalState)):  # a flight to nowhere is no remedy
+                changed = self._problem._with(constraints=terms[:index] + terms[index + 1 :])
+                if self._solution(changed):
+                    yield Remedy("constraint", index, f"Remove constraints[{index}] ({term.kind}).", changed)
+
+    def target(self) -> Iterator[Remedy]:
+        problem, relaxed = self._problem, nearest_miss(self._problem)
+        closest = relaxed and self._solution(relaxed)
+        if not (relaxed and closest):
+            return
+        # The closest point lies on the edge of what can be reached, so the target comes from a weaker engine.
+        for allowance in ALLOWANCES:
+            weaker = problem.rho_min + (problem.rho_max - problem.rho_min) / allowance
+            near = self._solution(relaxed._with(rho_max=weaker))
+            if near is None:
+                return
+            terms, moves = list(problem.constraints), []
+            for index, term in enumerate(terms):
+                if isinstance(term, TerminalState):
+                    end, size = term._apply(near.states[-1]), np.abs(term._apply(near.states)).max()
+                    end = np.where(np.abs(end - term.target) <= 1e-7 * size, term.target, end)
+                    target = [float(f"{entry:.7g}") for entry in end]
+                    terms[index] = TerminalState(target, term.matrix)
+                    moves.append(f"of constraints[{index}] to {target}")
+            changed = problem._with(constraints=tuple(terms))
+            if self._solution(changed):
+                advice = f"Move the target {' and '.join(moves)} (the closest miss found is {closest.cost:.4g})."
+                yield Remedy("target", closest.cost, advice, changed)
+                return
+
+    def _nearest(
+        self, change: Callable[[float], Problem], start: float, ladder: list[float]
+    ) -> tuple[float, Problem, float] | None:
+        """A value near `start` that solves, its problem, and the last value before it that is proven not to."""
+        bad = proven = start
+        for good in ladder:
+            impossible = self._impossible(change, good)
+            if impossible is False:
+                break
+            bad, proven = good, good if impossible else proven
+        else:
+            return None
+        up = good > start
+        while abs(good - bad) > RESOLUTION * good:
+            middle = math.sqrt(good * bad)
+            impossible = self._impossible(change, middle)
+            bad, good = (bad, middle) if impossible is False else (middle, good)
+            proven = middle if impossible else proven
+        values = (_rounded(good * factor if up else good / factor, up) for factor in ALLOWANCES)
+        found = self._first_flyable(change, values)
+        return found and (*found, proven)
+
+    def _first_flyable(
+        self, change: Callable[[float], Problem], values: Iterable[float]
+    ) -> tuple[float, Problem] | None:
+        for value in values:
+            try:
+                changed = change(value)
+            except PllcvxError:
+                return None
+            if self._solution(changed):
+                return value, changed
+        return None
+
+    def _impossible(self, change: Callable[[float], Problem], value: float) -> bool | None:
+        """Whether the bounding program is infeasible, or None if that is not known."""
+        try:
+            problem = change(value)
+            refuse_the_obvious(problem)
+            free = isinstance(problem.duration, tuple)
+            for duration in np.geomspace(*np.broadcast_to(problem.duration, 2), DURATIONS if free else 1)[::-1]:
+                work = Workspace(problem, Grid(float(duration), problem.segments), self._backend, Log())
+                form = bounding_form(problem, "linear")
+                infeasible = work.ask(form).infeasible if free else work.settle(form) is None
+                if not infeasible:
+                    return False
+        except InfeasibleError:
+            return True
+        except PllcvxError:
+            return None
+        return True
+
+    def _solution(self, problem: Problem) -> Solution | None:
+        try:
+            solution = Job(problem, "certified", self._backend).run(problem)
+        except PllcvxError:
+            return None
+        return solution if solution.flyable else None
+
+
+def _rounded(value: float, up: bool) -> float:
+    """The value to four digits, so that what is printed is what was tried."""
+    exponent = math.floor(math.log10(value)) - 3
+    return float(f"{(math.ceil if up else math.floor)(value / 10.0**exponent)}e{exponent}")
