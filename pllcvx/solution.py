@@ -161,7 +161,7 @@ def solution_of(outcome: Outcome, log: Log, trials: tuple[Trial, ...] = ()) -> S
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        return value.tolist() if np.isfinite(value).all() else np.where(np.isfinite(value), value, None).tolist()
+        return np.ma.masked_invalid(value).tolist()
     if hasattr(value, "_asdict"):
         return {name: _plain(entry) for name, entry in value._asdict().items()}
     if isinstance(value, tuple):

@@ -159,7 +159,7 @@ class Builder:
         if self._frame.unstable:  # there the reference is not a flight, so it leaves a defect
 
             def defects(states: Array) -> Array:
-                return (states[1:] - states[:-1].dot(dynamics.A.T) - dynamics.c) / reach
+                return np.asarray((states[1:] - states[:-1].dot(dynamics.A.T) - dynamics.c) / reach)
 
             self.fills.append((first, lambda start: defects(start.reference[:2])))
             self.fills.append((rest, lambda start: defects(start.reference[1:])))

@@ -109,7 +109,7 @@ class Flow:
 
     def sample(self, x: Array, u: Array) -> Array:
         """The exact states at K + 1 even steps along each edge, both ends included: shape (N, K + 1, n_x)."""
-        return _edge_starts(x, u).dot(self._even_maps).reshape(self.grid.segments, -1, x.shape[1])
+        return np.asarray(_edge_starts(x, u).dot(self._even_maps)).reshape(self.grid.segments, -1, x.shape[1])
 
     @cached_property
     def _even_maps(self) -> Array:

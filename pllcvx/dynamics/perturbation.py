@@ -38,7 +38,7 @@ def spectral_projectors(A: Array) -> list[Array]:
     found: dict[int, Array] = {}
     while pending := [label for label in dict.fromkeys(labels.tolist()) if label not in found]:
         inside = labels == pending[0]
-        projector = _projector(balanced, points, inside)
+        projector = _projector(np.asarray(balanced, dtype=np.float64), points, inside)
         if projector is not None:
             found[pending[0]] = scale[:, None] * projector / scale
         else:

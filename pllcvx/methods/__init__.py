@@ -6,6 +6,8 @@ from .method import Method
 from .relaxed import Relaxed
 from .ternary import Ternary
 
+__all__ = ["METHODS", "Certified", "Relaxed", "Ternary", "resolve_method"]
+
 METHODS: dict[str, type[Method]] = {cls.name: cls for cls in (Certified, Ternary, Relaxed)}
 
 

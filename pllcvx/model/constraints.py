@@ -137,7 +137,7 @@ class StateConstraint(Constraint, Mapped):
 
     def _size(self, x: Array) -> Array:
         """The size of the constrained quantity over the states x, shape (k, n_x), for each column of the excess."""
-        return np.abs(self._apply(x)).max(keepdims=True).reshape(1)
+        return np.array([np.abs(self._apply(x)).max()])
 
     def _assemble(self, program: Assembler) -> None:
         program.state_region(self._region(program.states))
@@ -234,7 +234,7 @@ class StateCone(StateConstraint):
 
     def _size(self, x: Array) -> Array:
         # An apex far from the origin, as in planet-centred axes, must not buy a looser tolerance.
-        return np.minimum(super()._size(x), np.abs(self._apply(x) - self.apex).max())
+        return np.asarray(np.minimum(super()._size(x), np.abs(self._apply(x) - self.apex).max()))
 
 
 def _axis(value: object) -> Array:

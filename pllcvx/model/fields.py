@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-import scipy.sparse
 
 from ..arrays import Array
 from ..errors import ProblemError, unknown_name
@@ -98,7 +97,7 @@ def real_array(name: str, value: Any, rows: int = limits.DIMENSION) -> Array:
     if isinstance(value, np.ma.MaskedArray) and value.mask.any():
         raise ProblemError(f"{name}: expected a value in every entry, got a masked array with gaps")
     try:
-        array = value.toarray() if scipy.sparse.issparse(value) else np.asarray(value)
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)  # SciPy's sparse matrices
         if array.dtype.kind == "O" and all(isinstance(entry, numbers.Real) for entry in array.flat):
             array = array.astype(float)
     except OverflowError:

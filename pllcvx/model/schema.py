@@ -61,7 +61,7 @@ def _fold(place: str, data: object) -> dict[str, tuple[str, Any]]:
 def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters
     names = {name.lower(): name for name in parameters}
-    bound = {}
+    bound: dict[str, Any] = {}
     for folded, (key, value) in table.items():
         if folded not in names:
             error = unknown_name(f"{place}{key:.60}", key, [*parameters, taken])

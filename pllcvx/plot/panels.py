@@ -28,6 +28,9 @@ def trajectory(ax: Any, path: Trajectory, position: Sequence[int]) -> None:
     ax.plot(*curve[-1:].T, "X", color="black", markersize=8, label="end")
     if ax.name == "3d":
         ax.quiver(*tails.T, *pushes.T, color=ORANGE, linewidth=1.1, arrow_length_ratio=0.2, label="control")
+        ground = curve[:, :2] - curve[:, :2].mean(axis=0)
+        heading = np.degrees(np.arctan2(*np.linalg.eigh(ground.T.dot(ground))[1][::-1, -1])) % 180
+        ax.view_init(elev=20, azim=heading - 105)  # from the side, so that the path is not seen end on
         floor = _frame(ax, np.concatenate([curve, tails + pushes]))
         ax.plot(*curve.T[:2], floor, color=GREY, linewidth=1, linestyle=":", label="ground track")
     else:

@@ -1,6 +1,6 @@
 """Whether the paper's guarantee covers a problem."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -43,8 +43,8 @@ class Analysis(NamedTuple):
     rho_plus: float | None
     sweep: Sweep
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the cost against ρ̃, with the paper's three regions. Needs the `plot` extra."""
+    def plot(self, *, ax: "Axes | None" = None) -> Any:
+        """Draw the cost against ρ̃, with the paper's three regions, and return the axes. Needs the `plot` extra."""
         from ..plot.sweep import draw
 
         return draw(self.sweep, self.rho_minus, self.rho_plus, ax)

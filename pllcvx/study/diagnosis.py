@@ -114,8 +114,7 @@ class _Search:
 
     def duration(self) -> Iterator[Remedy]:
         problem = self._problem
-        ends = problem.duration if isinstance(problem.duration, tuple) else (problem.duration, problem.duration)
-        for end, power in zip(ends, (-1, 1), strict=True):
+        for end, power in zip(_ends(problem), (-1, 1), strict=True):
             ladder = [end * factor**power for factor in (1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)]
             found = self._nearest(lambda value: problem.replace(duration=value), end, ladder)
             if found:
@@ -201,7 +200,8 @@ class _Search:
             problem = change(value)
             refuse_the_obvious(problem)
             free = isinstance(problem.duration, tuple)
-            for duration in np.geomspace(*np.broadcast_to(problem.duration, 2), DURATIONS if free else 1)[::-1]:
+            shortest, longest = _ends(problem)
+            for duration in np.geomspace(longest, shortest, DURATIONS if free else 1):
                 work = Workspace(problem, Grid(float(duration), problem.segments), self._backend, Log())
                 form = bounding_form(problem, "linear")
                 infeasible = work.ask(form).infeasible if free else work.settle(form) is None
@@ -219,6 +219,10 @@ class _Search:
         except PllcvxError:
             return None
         return solution if solution.flyable else None
+
+
+def _ends(problem: Problem) -> tuple[float, float]:
+    return problem.duration if isinstance(problem.duration, tuple) else (problem.duration, problem.duration)
 
 
 def _rounded(value: float, up: bool) -> float:

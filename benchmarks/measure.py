@@ -1,0 +1,75 @@
+"""Timing side by side, and peak memory."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+ROOT = Path(__file__).parent.parent
+
+
+def say(text):
+    """Show progress."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def interleave(calls, rounds, burst=0.05):
+    """Time each call in turn, round after round, so that a change in the machine's load hits all alike.
+
+    In each round a call repeats for `burst` seconds, and at least once. Returns the seconds and the last result
+    of each.
+    """
+    seconds, results = {name: [] for name in calls}, {}
+    for _ in range(rounds):
+        for name, call in calls.items():
+            until = perf_counter() + burst
+            while True:
+                started = perf_counter()
+                results[name] = call()
+                ended = perf_counter()
+                seconds[name].append(ended - started)
+                if ended >= until:
+                    break
+    return seconds, results
+
+
+def spread(seconds):
+    """The median, the quartiles and the 99th percentile."""
+    values = np.percentile(seconds, [50, 25, 75, 99]).tolist()
+    return dict(zip(("median", "q1", "q3", "p99"), values, strict=True), runs=len(seconds))
+
+
+def python(code, *arguments):
+    """What this code prints in a new interpreter."""
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    return subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+
+
+def peak_memory(system, segments, method="certified", backend="clarabel"):
+    """Bytes resident in a new process: its `peak`, and how much of that one solve `added`. None off Linux."""
+    if sys.platform != "linux":
+        return {"peak": None, "added": None}
+    return json.loads(python("from benchmarks.measure import _child; _child()", system, segments, method, backend))
+
+
+def _child():
+    import contextlib
+    import warnings
+
+    import pllcvx
+    from benchmarks.systems import system
+
+    def resident(field):
+        lines = Path("/proc/self/status").read_text().splitlines()
+        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
+
+    name, segments, method, backend = sys.argv[1:]
+    warnings.simplefilter("ignore")
+    pllcvx.solve(system("paper", 4), method, backend)  # loads the solver's code
+    problem, before = system(name, int(segments)), resident("VmRSS")
+    with contextlib.suppress(pllcvx.PllcvxError):
+        pllcvx.solve(problem, method, backend)
+    print(json.dumps({"peak": resident("VmHWM"), "added": resident("VmHWM") - before}))

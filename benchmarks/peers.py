@@ -1,0 +1,119 @@
+"""The paper's example in CVXPY, in the forms that a user might write. Each peer returns a call that gives controls."""
+
+import contextlib
+import importlib
+import sys
+from pathlib import Path
+
+import cvxpy as cp
+import numpy as np
+
+from benchmarks.accuracy import discretise
+
+EPSILON = 1e-3  # the default of `Ternary` on the paper's example
+
+
+class Model:
+    """Problem 5, or the tangent program, vectorised and with parameters for all that changes between solves."""
+
+    def __init__(self, problem, tangent=False):
+        (n, m), N = problem.B.shape, problem.segments
+        A, B0, B1, _ = discretise(problem, problem.duration / N)
+        self.problem, self.rho, self.delta = problem, cp.Parameter(name="rho"), cp.Parameter(name="delta")
+        self.x_init = cp.Parameter(n, name="x_init", value=problem.x_init)
+        x, u, sigma = cp.Variable((N + 1, n), name="x"), cp.Variable((N + 1, m), name="u"), cp.Variable(N + 1, name="s")
+        self.u, self.dynamics = u, x[:-1] @ A.T + u[:-1] @ B0.T + u[1:] @ B1.T == x[1:]
+        rows = [self.dynamics, x[0] == self.x_init, cp.SOC(sigma, u, axis=1), sigma <= problem.rho_max]
+        if tangent:
+            tau = cp.Variable(N + 1)
+            rows.append(cp.SOC(sigma, cp.vstack([tau, np.full(N + 1, problem.rho_min)]), axis=0))
+            rows.append(cp.SOC(tau[1:] + tau[:-1], u[1:] - u[:-1], axis=1))
+        else:
+            rows += [sigma >= self.rho, cp.SOC(self.delta * np.ones(N), u[1:] - u[:-1], axis=1)]
+        miss = problem.costs[1]
+        objective = _weights(problem) @ cp.square(sigma) + miss.weight * cp.norm(x[-1] - miss.target)
+        self.program = cp.Problem(cp.Minimize(objective), rows)
+
+    def probe(self, rho, **how):
+        self.rho.value, self.delta.value = rho, _delta(self.problem, rho)
+        value = self.program.solve(**how)
+        return value, self.u.value, np.reshape(self.dynamics.dual_value, (self.problem.segments, -1))[-1]
+
+
+def rebuilt(problem):
+    """(a) A new model for each probe, written vertex by vertex."""
+
+    def probe(rho, A, B0, B1):
+        (n, m), N, miss = problem.B.shape, problem.segments, problem.costs[1]
+        x, u, sigma = cp.Variable((N + 1, n)), cp.Variable((N + 1, m)), cp.Variable(N + 1)
+        steps = [A @ x[i] + B0 @ u[i] + B1 @ u[i + 1] == x[i + 1] for i in range(N)]
+        rows = [x[0] == problem.x_init, sigma >= rho, sigma <= problem.rho_max]
+        rows += [cp.norm(u[i]) <= sigma[i] for i in range(N + 1)]
+        rows += [cp.norm(u[i + 1] - u[i]) <= _delta(problem, rho) for i in range(N)]
+        objective = _weights(problem) @ cp.square(sigma) + miss.weight * cp.norm(x[-1] - miss.target)
+        return cp.Problem(cp.Minimize(objective), steps + rows).solve(cp.CLARABEL), u.value, steps[-1].dual_value
+
+    def run():
+        matrices = discretise(problem, problem.duration / problem.segments)[:3]
+        return algorithm_1(problem, lambda rho: probe(rho, *matrices))
+
+    return run
+
+
+def baseline(problem):
+    """(b) The vectorised model, already compiled, on Clarabel's defaults."""
+    model = Model(problem)
+    model.probe(problem.rho_max, solver=cp.CLARABEL)
+    return lambda: algorithm_1(problem, lambda rho: model.probe(rho, solver=cp.CLARABEL))
+
+
+def generated(problem, folder):
+    """(c) The same model as C code, from CVXPYgen with QOCOGEN. The code is kept in `folder` for later runs."""
+    from cvxpygen import cpg
+
+    model, name = Model(problem), f"qocogen_{problem.segments}"
+    model.rho.value, model.delta.value = problem.rho_max, _delta(problem, problem.rho_max)
+    sys.path.insert(0, str(folder))
+    if not list(Path(folder, name).glob("cpg_module*")):
+        with contextlib.chdir(folder), contextlib.redirect_stdout(sys.stderr):
+            cpg.generate_code(model.program, code_dir=name, solver="QOCOGEN")
+    model.program.register_solve("CPG", importlib.import_module(f"{name}.cpg_solver").cpg_solve)
+    model.probe(problem.rho_max, method="CPG")
+    return lambda: algorithm_1(problem, lambda rho: model.probe(rho, method="CPG", updated_params=["rho", "delta"]))
+
+
+def tangent(problem):
+    """(d) The tangent program, already compiled, on Clarabel's defaults."""
+    model = Model(problem, tangent=True)
+
+    def run():
+        model.x_init.value = problem.x_init
+        model.program.solve(cp.CLARABEL)
+        return model.u.value
+
+    run()
+    return run
+
+
+def algorithm_1(problem, probe):
+    """The search as the paper prints it. `probe` gives the cost, the controls and η_N at one ρ̃."""
+    low, high = problem.rho_min, problem.rho_max
+    while high - low > EPSILON:
+        rho_1, rho_2 = low + (high - low) / 3, high - (high - low) / 3
+        (cost_1, u_1, eta_1), (cost_2, _, eta_2) = probe(rho_1), probe(rho_2)
+        below = np.sum(np.linalg.norm(u_1, axis=1) < problem.rho_min * (1 - 1e-6))
+        if np.linalg.norm(eta_1) > 1e-4 and below > len(problem.A) + 1:
+            low = rho_1
+        elif np.linalg.norm(eta_2) <= 1e-4 or cost_1 <= cost_2:
+            high = rho_2
+        else:
+            low = rho_1
+    return probe((low + high) / 2)[1]
+
+
+def _delta(problem, rho):
+    return 2 * np.sqrt(rho**2 - problem.rho_min**2)
+
+
+def _weights(problem):
+    return np.r_[0.5, np.ones(problem.segments - 1), 0.5] * problem.duration / problem.segments

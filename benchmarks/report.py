@@ -1,0 +1,97 @@
+"""The machine's description, the tables and the plot."""
+
+import importlib.metadata
+import io
+import os
+import platform
+from pathlib import Path
+
+PACKAGES = ("pllcvx", "numpy", "scipy", "clarabel", "ecos", "scs", "cvxpy", "cvxpygen")
+
+
+def machine():
+    """The CPU and the versions."""
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if "model name" in line] if info.exists() else []
+    installed = {dist.name.lower(): dist.version for dist in importlib.metadata.distributions()}
+    return {
+        "cpu": names[0].partition(": ")[2] if names else platform.processor(),
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+    } | {name: installed[name] for name in PACKAGES if name in installed}
+
+
+def tables(results):
+    """Markdown."""
+    verdicts = {True: "met", False: "MISSED", None: "not measured"}
+    rows = [(t["name"], _number(t["measured"]), t["goal"], verdicts[t["met"]]) for t in results["targets"]]
+    parts = [", ".join(f"{key} {value}" for key, value in results["machine"].items())]
+    parts.append(_table(("Target", "Measured", "Goal", ""), rows))
+    for segments, race in results["peers"].items():
+        rows = [
+            (name, *_times(r), _number(r["speed"]), f"{r['cost']:.5f}", f"{r['least_norm']:.6f}")
+            for name, r in race.items()
+        ]
+        parts.append(_table((f"N = {segments}", "ms", "quartiles", "× baseline", "cost", "least ‖u‖"), rows))
+    if results["grid"]:
+        head = (
+            "system,N,method,back end,status,ms,quartiles,assembly,set-up,solve,check,calls,iterations,MB,cost,untrue"
+        )
+        parts.append(_table(head.split(","), [_cell(record) for record in results["grid"]]))
+    return "\n\n".join(parts) + "\n"
+
+
+def picture(results):
+    """The race at N = 16 and, for each system, time against N, as a PNG."""
+    from matplotlib.figure import Figure
+
+    systems = list(dict.fromkeys(record["system"] for record in results["grid"]))
+    figure = Figure(figsize=(12, 7 if systems else 3), layout="constrained")
+    top, *rest = figure.subfigures(1 + bool(systems), height_ratios=[1, 1.4][: 1 + bool(systems)], squeeze=False).flat
+    race, ax = results["peers"]["16"], top.subplots()
+    names = sorted(race, key=lambda name: race[name]["speed"], reverse=True)
+    times = [race[name]["seconds"]["median"] * 1e3 for name in names]
+    bars = ax.barh(names, times, color=["grey" if name.startswith("(") else "C0" for name in names])
+    ax.bar_label(bars, [f" {_number(time)} ms" for time in times])
+    ax.set(xscale="log", xlim=(min(times) / 2, max(times) * 3), title="The paper's example, N = 16 (pllcvx in blue)")
+    panels = rest[0].subplots(1, len(systems), sharey=True, squeeze=False)[0] if systems else []
+    for ax, name in zip(panels, systems, strict=True):
+        timed = [record for record in results["grid"] if record["system"] == name and "seconds" in record]
+        for method, backend in dict.fromkeys((record["method"], record["backend"]) for record in timed):
+            mine = [r for r in timed if (r["method"], r["backend"]) == (method, backend)]
+            style = {"certified": "o-", "ternary": "s--", "relaxed": ".:"}[method]
+            colour = {"clarabel": "C0", "ecos": "C1", "scs": "C2"}[backend]
+            points = [r["segments"] for r in mine], [r["seconds"]["median"] * 1e3 for r in mine]
+            ax.loglog(*points, style, color=colour, markersize=4, label=f"{method}, {backend}")
+        ax.set(title=name, xlabel="N")
+        ax.grid(alpha=0.3)
+    if systems:
+        panels[0].set_ylabel("ms for one solve")
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=90)
+    return content.getvalue()
+
+
+def _cell(record):
+    row = [record[key] for key in ("system", "segments", "method", "backend", "status")]
+    if "phases" not in record:
+        return [*row, *(_times(record) if "seconds" in record else ("", "")), *[""] * 9]
+    phases, added = record["phases"], record.get("memory", {}).get("added")
+    split = phases["discretise"] + phases["assembly"], phases["setup"], phases["solve"], phases["check"]
+    row += [*_times(record), *(_number(seconds * 1e3) for seconds in split), record["solver_calls"]]
+    row += [record["iterations"], _number(added and added / 1e6), f"{record['cost']:.7g}"]
+    return [*row, ", ".join(record["misreports"]) or "nothing"]
+
+
+def _times(record):
+    median, q1, q3 = (_number(record["seconds"][key] * 1e3) for key in ("median", "q1", "q3"))
+    return median, f"{q1} to {q3}"
+
+
+def _number(value):
+    return "-" if value is None else f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def _table(head, rows):
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows))
