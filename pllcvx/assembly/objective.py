@@ -64,8 +64,9 @@ class Objective:
             return None
         # P never changes, so from now on the scale must follow unit².
         self._held_scale = self.scale(unit) / unit**2
+        self.half_curvature = self._squares / self._held_scale  # the diagonal of P / 2
         starts = squared.searchsorted(np.arange(width + 1))
-        return compressed(self._squares[squared] * (2 / self._held_scale), squared, starts, width)
+        return compressed(2 * self.half_curvature[squared], squared, starts, width)
 
     def scale(self, unit: float) -> float:
         """The user's cost for each unit of the solver's, chosen so that each vertex costs about 1."""

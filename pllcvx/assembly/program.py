@@ -124,10 +124,13 @@ class Program(ConeProgram):
 
     def _slope(self, z: Array, rho_tilde: float) -> float:
         """The sign-carrying rate, −zᵀ dh/dρ̃, at which the dual objective of Problem 5 changes with ρ̃."""
-        floor, step, top = self._norm_rows.floor.rows, self._norm_rows.step, self.equalities
-        widening = 4 * rho_tilde / max(step_limit(rho_tilde, self._start.problem.rho_min), 1e-300)
-        rising = sum(z[floor.start - top : floor.stop - top].tolist())
-        return float(rising - widening * sum(z[step.rows.start - top : step.rows.stop - top : step.size].tolist()))
+        floors, steps = self._bound_rows.dot(z).tolist()
+        return float(floors - steps * 4 * rho_tilde / max(step_limit(rho_tilde, self._start.problem.rho_min), 1e-300))
+
+    def _count_below(self, x: Array, norm: float) -> int:
+        """How many of the controls in x are shorter than this."""
+        u, limit = x[: self._sigma.start], (norm / self._unit) ** 2
+        return len([1 for square in (u * u).reshape(-1, self._inputs).dot(self._ones).tolist() if square < limit])
 
     def _set_planes(self, normals: Array, radius: float, price: float) -> None:
         """Give each vertex its unit normal, shape (N + 1, n_u), and the price of its slack in the solver's units."""
@@ -176,10 +179,19 @@ class Program(ConeProgram):
 
     def _value(self, x: Array) -> float:
         """The objective at x, in the user's units."""
-        value = self.c.dot(x)
-        if self.P is not None:
-            value += 0.5 * self.P.data.dot(x[self.P.indices] ** 2)
-        return float(value) * self._scale + self._constant
+        slopes = self.c if self.P is None else self._objective.half_curvature * x + self.c
+        return float(slopes.dot(x)) * self._scale + self._constant
+
+    @cached_property
+    def _bound_rows(self) -> Array:
+        """Two rows of ones and zeros, which mark the entries of h that hold ρ̃, and those that hold δ."""
+        marks = np.zeros((2, len(self.rhs)))
+        marks[0, self._norm_rows.floor.rows] = self._norm_rows.step.of(marks[1])[:, 0] = 1.0
+        return marks[:, self.equalities :]
+
+    @cached_property
+    def _ones(self) -> Array:
+        return np.ones(self._inputs)
 
     @cached_property
     def _normal_entries(self) -> Indices:

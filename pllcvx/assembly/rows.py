@@ -14,6 +14,7 @@ Cone = Literal["zero", "nonnegative", "second-order"]
 # (coefficients, first row within a repeat, first column of each repeat). The coefficients are one number, a
 # matrix that every repeat shares, or a stack with one matrix for each repeat.
 Part = tuple[float | Array, int, Indices]
+BLANK = csc_matrix((1, 1)).__dict__
 
 
 class Block:
@@ -96,5 +97,12 @@ class Rows:
 
 
 def compressed(values: Array, rows: Indices, starts: Indices, height: int) -> csc_matrix:
-    """A compressed-column matrix from parts that are already sorted."""
-    return csc_matrix((values, rows.astype(np.int32), starts.astype(np.int32)), shape=(height, len(starts) - 1))
+    """A compressed-column matrix from parts that are already sorted.
+
+    SciPy's constructor checks them for a tenth of the time that a small solve takes, so a blank matrix is filled
+    in. The constructor serves if a release of SciPy keeps its fields elsewhere.
+    """
+    indices, indptr, shape = rows.astype(np.int32), starts.astype(np.int32), (height, len(starts) - 1)
+    matrix = object.__new__(csc_matrix)
+    matrix.__dict__.update(BLANK, data=values, indices=indices, indptr=indptr, _shape=shape)
+    return matrix if matrix.shape == shape else csc_matrix((values, indices, indptr), shape=shape)

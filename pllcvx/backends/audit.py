@@ -13,7 +13,7 @@ class Audit:
         self._program = program
         matrix, sizes = program.matrix, np.array(program.dims["q"], dtype=np.intp)
         self._rows = matrix.indices.astype(np.intp)
-        self._columns = np.repeat(np.arange(len(program.c)), matrix.indptr[1:] - matrix.indptr[:-1])
+        self._columns = np.arange(len(program.c)).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
         self._heads = program.dims["l"] + sizes.cumsum() - sizes
 
     def violation(self, x: Array) -> float:
@@ -34,9 +34,10 @@ class Audit:
         value, residual = self._dual(result)
         residual += program.c
         if program.P is not None:
-            curvature = program.P @ result.x
-            residual += curvature
-            value -= 0.5 * float(curvature.dot(result.x))
+            squared = result.x.take(program.P.indices)
+            curvature = program.P.data * squared
+            residual[program.P.indices] += curvature
+            value -= 0.5 * float(curvature.dot(squared))
         return value - float(np.abs(residual).dot(extent))
 
     def refutes(self, result: ConeResult, extent: Array) -> bool:

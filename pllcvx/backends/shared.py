@@ -2,6 +2,7 @@
 
 import importlib
 import signal
+import sys
 import threading
 from collections.abc import Collection
 from types import ModuleType
@@ -41,7 +42,7 @@ class Solver(Frozen):
 
     def _module(self) -> ModuleType:
         try:
-            return importlib.import_module(self.name)
+            return sys.modules.get(self.name) or importlib.import_module(self.name)
         except ImportError:
             raise missing_extra(self.name, self.name) from None
 

@@ -1,8 +1,5 @@
 """Problem 5 at one ρ̃, and the questions that Algorithm 1 asks of its solution."""
 
-import numpy as np
-
-from ..arrays import lengths
 from ..flight.check import BOUND_TOLERANCE
 from .stage import Answer, Stage
 from .workspace import Workspace
@@ -26,12 +23,8 @@ class Probe:
 
     def too_many_violations(self) -> bool:
         """Line 11 of Algorithm 1: η_N ≠ 0, and more than n_x + 1 vertices lie below ρ_min."""
-        return self.low_vertices() > len(self._problem.A) + 1 and not self.eta_is_zero()
-
-    def low_vertices(self) -> int:
-        """How many vertices lie below ρ_min."""
-        norms = lengths(self._program._controls(self.answer.result.x))
-        return int(np.count_nonzero(norms < self._problem.rho_min * (1 - BOUND_TOLERANCE)))
+        below = self._program._count_below(self.answer.result.x, self._problem.rho_min * (1 - BOUND_TOLERANCE))
+        return below > len(self._problem.A) + 1 and not self.eta_is_zero()
 
     def rising(self) -> bool:
         """Whether no higher ρ̃ costs less or, after an infeasible probe, is feasible.

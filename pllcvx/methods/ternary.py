@@ -98,9 +98,7 @@ class _Search:
         if first.rising():
             return low, rho_2
         second = self._probe(rho_2)
-        if second.cost == math.inf or second.eta_is_zero():
-            return low, rho_2
-        return (rho_1, high) if first.cost > second.cost else (low, rho_2)
+        return (rho_1, high) if first.cost > second.cost and not second.eta_is_zero() else (low, rho_2)
 
     def _probe(self, rho_tilde: float) -> Probe:
         probe = Probe(self._work, self.stage, rho_tilde)
