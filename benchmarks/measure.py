@@ -57,6 +57,7 @@ def peak_memory(system, segments, method="certified", backend="clarabel"):
 
 def _child():
     import contextlib
+    import ctypes
     import warnings
 
     import pllcvx
@@ -69,7 +70,11 @@ def _child():
     name, segments, method, backend = sys.argv[1:]
     warnings.simplefilter("ignore")
     pllcvx.solve(system("paper", 4), method, backend)  # loads the solver's code
-    problem, before = system(name, int(segments)), resident("VmRSS")
+    problem = system(name, int(segments))
+    # Pages that the heap holds free would hide the first part of what a solve needs.
+    getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = resident("VmRSS")
     with contextlib.suppress(pllcvx.PllcvxError):
         pllcvx.solve(problem, method, backend)
     print(json.dumps({"peak": resident("VmHWM"), "added": resident("VmHWM") - before}))

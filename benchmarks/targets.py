@@ -1,10 +1,15 @@
 """The speed and memory targets, each a ratio of things measured side by side."""
 
+import compileall
 import itertools
 import operator
 import sys
 from functools import partial
+from time import perf_counter
+from types import SimpleNamespace
+from unittest import mock
 
+import clarabel
 import numpy as np
 
 import pllcvx
@@ -71,10 +76,34 @@ def against_peers(small, large):
 
 
 def overhead(rounds):
-    """The share of Algorithm 1's time outside the back end's `setup` and `solve`."""
-    timings = [pllcvx.solve(system("paper", 16), "ternary").timings for _ in range(5 * rounds)]
-    share = np.median([1 - (t.setup + t.solve) / t.total for t in timings])
-    return [target("ternary, N = 16: share of time outside the solver", share, "<=", 0.1)]
+    """The share of Algorithm 1's time outside the back end, and outside the calls into Clarabel that it makes."""
+    problem, real, inside = system("paper", 16), clarabel.DefaultSolver, []
+
+    def timed(call, *arguments, **keywords):
+        started = perf_counter()
+        result = call(*arguments, **keywords)
+        inside.append(perf_counter() - started)
+        return result
+
+    def spy(*arguments):
+        solver = timed(real, *arguments)
+        return SimpleNamespace(update=partial(timed, solver.update), solve=partial(timed, fetch, solver))
+
+    def fetch(solver):
+        raw = solver.solve()
+        return SimpleNamespace(x=raw.x, z=raw.z, status=raw.status, iterations=raw.iterations)
+
+    shares = []
+    with mock.patch.object(clarabel, "DefaultSolver", spy):
+        for _ in range(10 * rounds):
+            inside.clear()
+            t = pllcvx.solve(problem, "ternary").timings
+            shares.append((1 - (t.setup + t.solve) / t.total, 1 - sum(inside) / t.total))
+    backend, solver = np.median(shares, axis=0)
+    return [
+        target("ternary, N = 16: share of time outside the back end's calls", backend, "<=", 0.1),
+        target("ternary, N = 16: share of time outside Clarabel's own calls", solver, "<=", 0.1),
+    ]
 
 
 def scaling(rounds, sizes):
@@ -109,10 +138,13 @@ def batches(rounds, cases):
 def importing(rounds):
     """`import pllcvx` against its required dependencies."""
     say("import")
-    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
-    modules = ("pllcvx", "numpy, scipy.sparse, scipy.linalg")
-    ours, theirs = np.median([[float(python(code.format(m))) for m in modules] for _ in range(rounds)], axis=0)
-    return [target("import: time over NumPy and SciPy's", ours / theirs, "<=", 1.2)]
+    compileall.compile_dir(pllcvx.__path__[0], quiet=2)  # as pip has done for the others
+    code = (
+        "from time import perf_counter as now; start = now(); import numpy, scipy.sparse, scipy.linalg;"
+        "theirs = now() - start; import pllcvx; print((now() - start) / theirs)"
+    )
+    ratio = np.median([float(python(code)) for _ in range(rounds)])
+    return [target("import: time over NumPy and SciPy's", ratio, "<=", 1.2)]
 
 
 def free_time(rounds):

@@ -1,14 +1,15 @@
 """Fast, certified trajectories for linear systems whose control norm has a lower bound."""
 
+import importlib
+from typing import TYPE_CHECKING
+
 from .assembly.program import Point, Program
 from .assembly.standalone import assemble
 from .backends.clarabel import Clarabel
 from .backends.ecos import ECOS
 from .backends.protocol import Backend, ConeProgram, ConeResult, ConeStatus, Session
 from .backends.scs import SCS
-from .batch.many import solve_many
 from .errors import InfeasibleError, PllcvxError, ProblemError, SolverError, ViolationWarning
-from .examples import example
 from .methods.certified import Certified
 from .methods.relaxed import Relaxed
 from .methods.ternary import Ternary
@@ -26,8 +27,28 @@ from .model.problem import Problem, load
 from .planner import Planner, solve
 from .record import Status
 from .solution import Solution
-from .study.analysis import Analysis, analyse, vertex_conditions
-from .study.diagnosis import Diagnosis, diagnose
+
+if TYPE_CHECKING:
+    from .batch.many import solve_many
+    from .examples import example
+    from .study.analysis import Analysis, analyse, vertex_conditions
+    from .study.diagnosis import Diagnosis, diagnose
+else:  # what a solve does not need is loaded on first use
+    _LATER = {
+        "solve_many": "batch.many",
+        "example": "examples",
+        **dict.fromkeys(("Analysis", "analyse", "vertex_conditions"), "study.analysis"),
+        **dict.fromkeys(("Diagnosis", "diagnose"), "study.diagnosis"),
+    }
+
+    def __getattr__(name: str) -> object:
+        if name not in _LATER:
+            raise AttributeError(f"module 'pllcvx' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"pllcvx.{_LATER[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 

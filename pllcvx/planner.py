@@ -12,7 +12,6 @@ from .backends import resolve_backend
 from .backends.protocol import Backend
 from .errors import InfeasibleError, ViolationWarning
 from .methods import Certified, resolve_method
-from .methods.final_time import search
 from .methods.log import Log
 from .methods.method import Method
 from .methods.obvious import refuse_the_obvious
@@ -124,6 +123,8 @@ class Job:
             if problem.constraints:
                 refuse_the_obvious(problem)
             if not isinstance(problem.duration, float):
+                from .methods.final_time import search
+
                 outcome, trials = search(self.method, problem, self.backend, log)
                 return solution_of(outcome, log, trials)
             work, self._work = self._work, None  # a Ctrl-C may leave it half updated, and then it is dropped

@@ -116,11 +116,9 @@ class Program(ConeProgram):
         self._rewrite(filled, self._choose_unit(filled))
 
     def _raise_floor(self, rho_tilde: float) -> None:
-        rows, self._rho_tilde = self._norm_rows, rho_tilde
-        self.rhs[rows.floor.rows] = -rho_tilde / self._unit
-        if self._form == "raised":
-            heads = slice(rows.step.rows.start, rows.step.rows.stop, rows.step.size)
-            self.rhs[heads] = step_limit(rho_tilde, self._start.problem.rho_min) / self._unit
+        (floors, steps), self._rho_tilde = self._bound_entries, rho_tilde
+        self.rhs[floors].fill(-rho_tilde / self._unit)
+        self.rhs[steps].fill(step_limit(rho_tilde, self._start.problem.rho_min) / self._unit)
 
     def _slope(self, z: Array, rho_tilde: float) -> float:
         """The sign-carrying rate, −zᵀ dh/dρ̃, at which the dual objective of Problem 5 changes with ρ̃."""
@@ -183,10 +181,18 @@ class Program(ConeProgram):
         return float(slopes.dot(x)) * self._scale + self._constant
 
     @cached_property
+    def _bound_entries(self) -> tuple[slice, slice]:
+        """The entries of [b; h] that hold ρ̃, and those that hold δ."""
+        rows = self._norm_rows
+        if self._form != "raised":
+            return rows.floor.rows, slice(0)
+        return rows.floor.rows, slice(rows.step.rows.start, rows.step.rows.stop, rows.step.size)
+
+    @cached_property
     def _bound_rows(self) -> Array:
-        """Two rows of ones and zeros, which mark the entries of h that hold ρ̃, and those that hold δ."""
-        marks = np.zeros((2, len(self.rhs)))
-        marks[0, self._norm_rows.floor.rows] = self._norm_rows.step.of(marks[1])[:, 0] = 1.0
+        """Two rows of ones and zeros, which mark those entries in h."""
+        marks, (floors, steps) = np.zeros((2, len(self.rhs))), self._bound_entries
+        marks[0, floors] = marks[1, steps] = 1.0
         return marks[:, self.equalities :]
 
     @cached_property

@@ -1,14 +1,13 @@
 """Clarabel, the default: an interior-point solver that keeps its set-up and takes a quadratic objective."""
 
 import struct
-from collections.abc import Collection
-from types import ModuleType, SimpleNamespace
-from typing import Any
+from collections.abc import Collection, Sequence
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..arrays import Array
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
 from .shared import Changes, Solver
 
@@ -56,18 +55,21 @@ class _Session:
     def __init__(self, module: ModuleType, program: ConeProgram, options: dict[str, Any]) -> None:
         self._module, self._program, self._options = module, program, options
         self._solvers = {False: self._build(careful=False)}
+        # Clarabel answers in lists, which `struct` turns into an array three times as fast as NumPy does.
+        self._pack = struct.Struct(f"{len(program.c) + len(program.rhs)}d").pack
+        self._borders = len(program.c), len(program.c) + program.equalities
 
     def solve(self, careful: bool = False) -> ConeResult:
         solver, changes = self._solvers.get(careful) or self._solvers.setdefault(careful, self._build(careful))
-        if changed := changes.take():
-            solver.update(**{UPDATE_KEYWORDS[name]: array.tolist() for name, array in changed.items()})
+        for name, values in changes.take().items():
+            solver.update(**{UPDATE_KEYWORDS[name]: values.data})
         # Clarabel's clock runs on across solves, so a time limit needs a new solver each time.
         if self._options and ("time_limit" in self._options or not solver.is_data_update_allowed()):
             del self._solvers[careful]
         raw = solver.solve()
-        duals, equalities = _array(raw.z), self._program.equalities
+        values, (n, split) = np.frombuffer(self._pack(*raw.x, *raw.z)), self._borders
         status = STATUSES.get(str(raw.status), ConeStatus.FAILED)
-        return ConeResult(status, _array(raw.x), duals[:equalities], duals[equalities:], raw.iterations)
+        return ConeResult(status, values[:n], values[n:split], values[split:], raw.iterations)
 
     def _build(self, careful: bool) -> tuple[Any, Changes]:
         module, program = self._module, self._program
@@ -75,10 +77,9 @@ class _Session:
         cones = [module.ZeroConeT(program.equalities), module.NonnegativeConeT(program.dims["l"])]
         cones += map(second_order.get, program.dims["q"])
         settings = _settings(module, {**(CAREFUL if careful else FAST), **self._options})
-        P = csc_matrix((len(program.c),) * 2) if program.P is None else program.P
-        solver = module.DefaultSolver(
-            _listed(P), program.c.tolist(), _listed(program.matrix), program.rhs.tolist(), cones, settings
-        )
+        n = len(program.c)
+        P = _Viewed([], [], [0] * (n + 1), (n, n)) if program.P is None else _viewed(program.P)
+        solver = module.DefaultSolver(P, program.c.data, _viewed(program.matrix), program.rhs.data, cones, settings)
         return solver, Changes(program)
 
 
@@ -89,17 +90,15 @@ def _settings(module: ModuleType, options: dict[str, Any]) -> Any:
     return settings
 
 
-def _listed(matrix: csc_matrix) -> SimpleNamespace:
-    """The matrix with lists for arrays: Clarabel reads entries one by one, and from lists several times as fast."""
-    return SimpleNamespace(
-        data=matrix.data.tolist(),
-        indices=matrix.indices.tolist(),
-        indptr=matrix.indptr.tolist(),
-        shape=matrix.shape,
-        has_canonical_format=True,
-    )
+class _Viewed(NamedTuple):
+    """A matrix as memory views. Clarabel reads entries one by one, and from these twice as fast as from arrays."""
+
+    data: Sequence[float]
+    indices: Sequence[int]
+    indptr: Sequence[int]
+    shape: tuple[int, int]
+    has_canonical_format: bool = True
 
 
-def _array(values: list[float]) -> Array:
-    """A list of floats as a read-only array, three times as fast as `np.array`."""
-    return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+def _viewed(matrix: csc_matrix) -> _Viewed:
+    return _Viewed(matrix.data.data, matrix.indices.data, matrix.indptr.data, matrix.shape)

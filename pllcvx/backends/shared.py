@@ -58,17 +58,16 @@ class Changes:
     """Tells which of a program's arrays differ from what the solver was last given."""
 
     def __init__(self, program: ConeProgram) -> None:
-        self._program = program
-        self._seen: dict[str, bytes] = {}
-        self.take()
+        self._arrays = ("c", program.c), ("rhs", program.rhs), ("matrix", program.matrix.data)
+        self._seen = {name: values.tobytes() for name, values in self._arrays}
 
     def take(self) -> dict[str, Array]:
         """The changed ones among "c", "rhs" and "matrix" (its values), which then count as given."""
-        program, changed = self._program, {}
-        for name, array in (("c", program.c), ("rhs", program.rhs), ("matrix", program.matrix.data)):
-            content = array.tobytes()
-            if content != self._seen.get(name):
-                self._seen[name], changed[name] = content, array
+        changed, seen = {}, self._seen
+        for name, values in self._arrays:
+            content = values.tobytes()
+            if content != seen[name]:
+                seen[name], changed[name] = content, values
         return changed
 
 

@@ -1,5 +1,6 @@
 """The constraints beyond the bounds on the control's norm."""
 
+import functools
 import math
 
 import numpy as np
@@ -258,6 +259,12 @@ def _cosine(degrees: float) -> float:
 
 def _cone(axis: Array, degrees: float) -> Region:
     """A circular cone about the axis, written so that the excess is the distance from its side."""
+    return _cached_cone(axis.tobytes(), degrees)
+
+
+@functools.lru_cache(maxsize=64)  # each solve asks for it several times
+def _cached_cone(packed_axis: bytes, degrees: float) -> Region:
+    axis = np.frombuffer(packed_axis)
     a = axis / lengths(axis)
     if degrees == 90 or len(a) == 1:
         return Region(a[None], np.zeros(1), conic=False)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array
 from ..errors import ProblemError, unknown_name
 from ..output import PathLike, path_text
-from . import fields, files, limits, schema
+from . import fields, limits
 from .constraints import CONSTRAINTS, Constraint, StateConstraint
 from .costs import COSTS, Cost
 from .frozen import Frozen
@@ -124,14 +124,20 @@ class Problem(Frozen):
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """The problem that a parsed problem file describes."""
+        from . import schema
+
         return cls(**schema.arguments(data, Problem))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the problem's file, as plain lists and numbers."""
+        from . import schema
+
         return schema.document(self)
 
     def save(self, path: PathLike) -> None:
         """Write the problem, exactly, to a `.toml` or `.json` file."""
+        from . import files
+
         files.write(path, self.to_dict())
 
     def __repr__(self) -> str:
@@ -151,6 +157,8 @@ def load(path: PathLike) -> Problem:
     ProblemError
         If the file cannot be read or is wrong; the message gives the file, the place and the cause.
     """
+    from . import files
+
     name, text = path_text(path), ""
     try:
         text = files.read_text(name)
