@@ -16,7 +16,7 @@ from .objective import Objective
 from .rows import Block, Cone, Part, Rows
 from .terminal import TerminalRows
 
-OUT_OF_REACH = 10.0  # a row with more slack than this many times ρ_max is scaled down, to keep h moderate
+OUT_OF_REACH = 10.0  # a row whose offset is more than this many times ρ_max is scaled down, to keep h moderate
 
 
 class Cut(NamedTuple):
@@ -53,7 +53,10 @@ class Builder:
             term._assemble(self)
         if self._equalities:
             terminal = TerminalRows(self._equalities, frame.reach)
-            self._filled("zero", terminal.offsets, (terminal.coefficients, 0, self.x[-1:]))
+            if len(terminal.coefficients):
+                self._filled("zero", terminal.offsets, (terminal.coefficients, 0, self.x[-1:]))
+            else:  # only rows of zeros, which this checks against their targets
+                terminal.offsets(start)
 
     def running_cost(self, linear: float, quadratic: float, quadrature: Quadrature) -> None:
         weights = self._frame.grid.weights(quadrature)
@@ -82,6 +85,8 @@ class Builder:
             return
         scaled = term._map(self.states) * self._frame.reach
         size = float(np.add.reduce(np.abs(scaled), axis=1).max()) or 1.0
+        miss = float(np.abs(term._apply(self._start.reference[-1]) - self._start.targets[index]).max())
+        size = max(size, miss / (OUT_OF_REACH * self._start.problem.rho_max))
         distance = self.rows.variables(1)
 
         def offsets(start: Start) -> Array:

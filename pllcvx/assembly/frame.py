@@ -38,30 +38,35 @@ class Frame:
         folds = _growth(problem.A, grid.duration)
         self.unstable = folds > UNSTABLE
         self.needs_states = self.unstable or bool(path_constraints(problem))
-        self._steered = _steered(problem) & (reach > 0)
+        steered = _steered(problem) & (reach > 0)
         if self.unstable:
             # A useful flight stays far inside the reachable set, so only the last few e-folds set the scale.
             reach = np.add.reduce(each[-2 - int(grid.segments * 2 / folds) :], axis=0)
-        if not self._steered.all():
+        if not steered.all():
             coasting = np.abs(dynamics.fly(problem.x_init)).max(axis=0) / problem.rho_max
-            least = reach[self._steered].min() if self._steered.any() else 1.0
-            reach = np.where(self._steered, reach, np.where(coasting > 1e-100, coasting, least))
+            least = reach[steered].min() if steered.any() else 1.0
+            reach = np.where(steered, reach, np.where(coasting > 1e-100, coasting, least))
         self.reach: Array = reach
 
     def start(self, problem: Problem) -> Start:
         """The reference flight from this problem's initial state."""
         reference = self.dynamics.fly(problem.x_init)
-        if self.unstable:  # where the uncontrolled flight runs away, staying put is the better guess
-            reference[:, self._steered] = problem.x_init[self._steered]
+        if self.unstable:  # the uncontrolled flight runs away, so the better guess stays as near as a control could
+            moved = self._movable * problem.rho_max
+            reference[1:] = np.clip(problem.x_init, reference[1:] - moved, reference[1:] + moved)
         return Start(problem, reference, [term.target for term in targeted_terms(problem)])
 
     def extent(self, start: Start) -> Array:
         """How far any admissible control can take each state from the reference, over `reach`: shape (N, n_x)."""
-        dynamics, problem = self.dynamics, start.problem
-        each = np.sqrt(np.add.reduce(dynamics.gains**2, axis=1))
-        alone = np.sqrt(np.add.reduce(dynamics.first_gains() ** 2, axis=1))
-        moved = (each[:0:-1].cumsum(axis=0) + alone) * problem.rho_max
-        return np.asarray((moved + np.abs(dynamics.fly(problem.x_init) - start.reference)[1:]) / self.reach)
+        coasting = np.abs(self.dynamics.fly(start.problem.x_init) - start.reference)[1:]
+        return np.asarray((self._movable * start.problem.rho_max + coasting) / self.reach)
+
+    @cached_property
+    def _movable(self) -> Array:
+        """How far a control of norm 1 can move each state by each vertex after the first: shape (N, n_x)."""
+        each = np.sqrt(np.add.reduce(self.dynamics.gains**2, axis=1))
+        alone = np.sqrt(np.add.reduce(self.dynamics.first_gains() ** 2, axis=1))
+        return np.asarray(each[:0:-1].cumsum(axis=0) + alone)
 
     @cached_property
     def scaled_gains(self) -> Array:

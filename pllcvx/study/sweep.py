@@ -1,5 +1,6 @@
 """Problem 5 over the whole range of ρ̃, and the interval (ρ⁻, ρ⁺)."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -43,6 +44,8 @@ def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | No
         while right - left > max(RESOLUTION * (high - low), 1e-14 * high):
             middle = (left + right) / 2
             samples[middle] = _sample(work, middle)
+            if samples[middle].region == FAILED:
+                break
             left, right = (middle, right) if is_left(samples[middle].region) else (left, middle)
         return (left + right) / 2
 
@@ -71,9 +74,11 @@ def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | No
 
 
 def _sample(work: Workspace, rho_tilde: float) -> _Sample:
-    try:
-        probe = Probe(work, work.stage("raised"), rho_tilde, careful=True)
-    except SolverError:
+    for careful in (True, False):  # at ρ⁺ the optimum is degenerate, and a solver may miss its tighter tolerances
+        with contextlib.suppress(SolverError):
+            probe = Probe(work, work.stage("raised"), rho_tilde, careful)
+            break
+    else:
         return _Sample(math.nan, FAILED, math.nan)
     if probe.cost == math.inf:
         return _Sample(math.nan, INFEASIBLE, math.nan)

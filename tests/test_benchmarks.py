@@ -1,0 +1,34 @@
+"""The harness and its judge work. Nothing here looks at a time."""
+
+import json
+
+import pytest
+
+import pllcvx
+from benchmarks import accuracy, robustness
+from tests.support import planar, python
+
+
+def test_quick_mode(tmp_path):
+    result = python("-m", "benchmarks", "--quick", "--out", str(tmp_path), text=True, encoding="utf-8")
+    assert result.returncode == 0, result.stderr
+    results = json.loads((tmp_path / "results.json").read_text())
+    for name, record in results["peers"]["16"].items():
+        searches = "Algorithm 1" in name or "ternary" in name
+        assert record["cost"] == pytest.approx(89.55589 if searches else 89.36056, abs=2e-5)
+    assert [cell["misreports"] for cell in results["grid"]] == [[]] * 9
+    assert {"cpu", "clarabel"} <= set(results["machine"])
+    assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
+    assert "| Target |" in (tmp_path / "results.md").read_text(encoding="utf-8")
+
+
+def test_the_judge_catches_each_kind_of_misreport():
+    solution = pllcvx.solve(planar())
+    assert accuracy.misreports(solution) == []
+    solution.controls = solution.controls * 0.5
+    assert accuracy.misreports(solution) == ["states", "cost", "violated_edges", "norm", "terminal_state[0]"]
+
+
+def test_the_survey_counts_every_problem():
+    counts = robustness.survey(range(14), "clarabel")
+    assert counts["optimal"] + counts["feasible"] + counts["infeasible"] == 14

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+import scipy.linalg
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+
+import pllcvx
+from benchmarks import accuracy
+from benchmarks.generator import double_integrator
+from pllcvx.dynamics.discrete import Dynamics, Flow
+from pllcvx.dynamics.perturbation import perturb
+from pllcvx.model.term import Grid
+from tests.support import problems, seeds
+
+
+@given(problems, seeds, st.sampled_from(["linear", "constant"]), st.integers(1, 5))
+def test_discretisation_agrees_with_an_ode_solver(problem, seed, hold, segments):
+    u, grid = np.random.default_rng(seed).normal(size=(segments + 1, problem.B.shape[1])), Grid(1.5, segments, hold)
+    expected = [problem.x_init]
+    for a, b in zip(u[:-1], u[1:] if hold == "linear" else u[:-1], strict=True):
+
+        def rate(t, x, a=a, b=b):
+            return problem.A @ x + problem.B @ (a + (b - a) * t / grid.step) + problem.drift
+
+        expected.append(solve_ivp(rate, (0, grid.step), expected[-1], "DOP853", rtol=1e-11, atol=1e-12).y[:, -1])
+    np.testing.assert_allclose(Flow(problem, grid).discretise().fly(problem.x_init, u), expected, rtol=1e-8, atol=1e-9)
+
+
+def rotation(angle):
+    return 0.9 * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+JORDAN_FORMS = {  # the blocks of each distinct eigenvalue or conjugate pair
+    "distinct": [[[0.5]], [[0.8]], [[1.1]]],
+    "repeated": [0.5 * np.eye(2), [[1.0]]],
+    "defective": [[[1, 1, 0], [0, 1, 1], [0, 0, 1]], [[0.4]]],
+    "complex": [rotation(0.5), rotation(1.5), [[0.3]]],
+    "defective complex": [np.block([[rotation(1), np.eye(2)], [np.zeros((2, 2)), rotation(1)]]), [[0.2]]],
+}
+
+
+def perturbed(A, size, seed):
+    n = len(A)
+    return perturb(Dynamics(A, np.ones((n, 1)), np.ones((n, 1)), np.zeros(n), 4), size, seed).A
+
+
+@pytest.mark.parametrize("kind", JORDAN_FORMS)
+@given(seed=seeds)
+def test_perturbation_shifts_each_eigenvalue_and_keeps_the_jordan_blocks(kind, seed):
+    blocks = JORDAN_FORMS[kind]
+    J = scipy.linalg.block_diag(*blocks)
+    P = np.linalg.qr(np.random.default_rng(seed).normal(size=J.shape))[0] @ (np.eye(len(J)) + np.eye(len(J), k=1) / 2)
+    result = perturbed(P @ J @ np.linalg.inv(P), 1e-2, seed)
+    shift = np.linalg.solve(P, result @ P) - J
+    q = shift.diagonal()[np.cumsum([len(block) for block in blocks]) - 1]
+    assert result.dtype == float
+    np.testing.assert_allclose(shift, np.diag(q.repeat([len(block) for block in blocks])), atol=1e-9)
+    assert np.abs(q).max() <= 1e-2
+    assert np.diff(np.sort(q)).min() > 1e-9
+
+
+def test_perturbation_of_a_double_integrator_is_a_seeded_multiple_of_the_identity():
+    A = np.eye(6) + double_integrator(3)[0] / 4
+    shift = perturbed(A, 1e-3, 7) - A
+    np.testing.assert_allclose(shift, shift[0, 0] * np.eye(6), atol=1e-16)
+    assert np.array_equal(perturbed(A, 1e-3, 7), A + shift)
+    assert not np.allclose(perturbed(A, 1e-3, 8), A + shift, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("method", [pllcvx.Relaxed, pllcvx.Ternary])
+def test_a_perturbed_solve_reports_the_true_flight_and_no_bound(paper, method):
+    solution = pllcvx.solve(paper, method(perturbation=1e-3, seed=1))
+    assert accuracy.misreports(solution) == []
+    assert solution.lower_bound is None
+    assert np.abs(solution.states[-1] - paper.costs[1].target).max() > 1e-3
