@@ -5,14 +5,18 @@ import graphlib
 import importlib.util
 import inspect
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 import pllcvx
-from tests.support import python
+from tests.support import ROOT, python
 
 PACKAGE = Path(pllcvx.__file__).parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def imports(path):
@@ -49,3 +53,22 @@ def test_each_public_name_documents_the_parameters_that_it_has(name):
     if section:
         heads = re.findall(r"^[*\w][\w*, ]*", section[1], re.MULTILINE)
         assert set(re.findall(r"\w+", " ".join(heads))) == set(inspect.signature(value).parameters)
+
+
+def test_tox_pins_each_lower_bound():
+    bounds = [
+        *PROJECT["dependencies"],
+        *(PROJECT["optional-dependencies"][name][0] for name in ("ecos", "scs", "plot")),
+    ]
+    pins = dict(re.findall(r"(\w+)==([\d.]+)$", (ROOT / "tox.ini").read_text(), re.MULTILINE))
+    assert {name: Version(low) for name, low in (b.split(">=") for b in bounds)} == {
+        n: Version(v) for n, v in pins.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("version", "machine", "wanted"), [("3.12", "x86_64", True), ("3.13", "x86_64", False), ("3.11", "arm64", False)]
+)
+def test_all_leaves_ecos_out_where_it_has_no_wheel(version, machine, wanted):
+    ecos = next(one for one in map(Requirement, PROJECT["optional-dependencies"]["all"]) if one.name == "ecos")
+    assert ecos.marker.evaluate({"python_version": version, "platform_machine": machine}) == wanted

@@ -43,10 +43,11 @@ def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | No
     def border(left: float, right: float, is_left: Callable[[str], bool]) -> float:
         while right - left > max(RESOLUTION * (high - low), 1e-14 * high):
             middle = (left + right) / 2
-            samples[middle] = _sample(work, middle)
-            if samples[middle].region == FAILED:
+            sample = _sample(work, middle)
+            if sample.region == FAILED:  # this is as near to the border as the solver can tell
                 break
-            left, right = (middle, right) if is_left(samples[middle].region) else (left, middle)
+            samples[middle] = sample
+            left, right = (middle, right) if is_left(sample.region) else (left, middle)
         return (left + right) / 2
 
     def tried(*regions: str) -> list[float]:
