@@ -86,3 +86,10 @@ def test_the_obvious_is_said_without_a_solver(terms, words):
 def test_a_constant_hold_refuses_a_rate_limit():
     with pytest.raises(pllcvx.ProblemError, match="ControlRate"):
         pllcvx.solve(with_constraint(*BINDING["rate"]), pllcvx.Relaxed(hold="constant"))
+
+
+@pytest.mark.parametrize(("solver", "segments"), [("clarabel", 4096), ("ecos", 1024)])
+def test_a_fine_grid_with_state_constraints_still_lands(solver, segments):
+    solution = pllcvx.solve(pllcvx.example("mars").replace(segments=segments), backend=solver)
+    assert solution.status == "optimal"
+    assert accuracy.misreports(solution) == []

@@ -45,6 +45,7 @@ class Builder:
         self._targets = self._regions = 0
         self._equalities: list[tuple[int, Targeted]] = []
 
+        self.step_weight = 1.0
         if keep_states:  # the dynamics go first, so that η is the head of y
             self._step_rows()
         else:
@@ -161,6 +162,8 @@ class Builder:
         identity, A = np.eye(n), -dynamics.A * reach / reach[:, None]
         first = self.rows.add("zero", n, (identity, 0, self.x[:1]), (controls, 0, self.u[:1]))
         rest = self.rows.add("zero", n, (identity, 0, self.x[1:]), (A, 0, self.x[:-1]), (controls, 0, self.u[1:-1]))
+        # The solver's residuals add up over the steps. Unweighted, a grid of thousands misses its target.
+        first.weight = rest.weight = self.step_weight = self._frame.grid.segments**0.5
         if self._frame.unstable:  # there the reference is not a flight, so it leaves a defect
 
             def defects(states: Array) -> Array:

@@ -61,6 +61,7 @@ class Program(ConeProgram):
         height, width = matrix.shape
         super().__init__(np.empty(width), matrix, np.empty(height), equalities, dims, objective.finish(width, unit))
 
+        self._step_weight = builder.step_weight
         self._inputs, self._first_state = builder.inputs, int(builder.x[0])
         self._sigma = slice(int(builder.sigma[0]), self._first_state)
         self._offsets = np.zeros(height)  # in units of the control
@@ -163,7 +164,7 @@ class Program(ConeProgram):
 
     def _eta(self, y: Array) -> Array:
         frame, n = self._frame, len(self._frame.reach)
-        factor = (self._scale / self._unit) / frame.reach
+        factor = (self._step_weight * self._scale / self._unit) / frame.reach
         if self._keeps_states:
             return y[: n * frame.grid.segments].reshape(-1, n) * factor
         return np.ascontiguousarray(frame.dynamics.costates(y[:n] * factor))
