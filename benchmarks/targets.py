@@ -6,7 +6,6 @@ import operator
 import sys
 from functools import partial
 from time import perf_counter
-from types import SimpleNamespace
 from unittest import mock
 
 import clarabel
@@ -79,22 +78,26 @@ def overhead(rounds):
     """The share of Algorithm 1's time outside the back end, and outside the calls into Clarabel that it makes."""
     problem, real, inside = system("paper", 16), clarabel.DefaultSolver, []
 
-    def timed(call, *arguments, **keywords):
-        started = perf_counter()
-        result = call(*arguments, **keywords)
-        inside.append(perf_counter() - started)
-        return result
+    class Spy:
+        def __init__(self, *arguments):
+            started = perf_counter()
+            self.solver = real(*arguments)
+            inside.append(perf_counter() - started)
 
-    def spy(*arguments):
-        solver = timed(real, *arguments)
-        return SimpleNamespace(update=partial(timed, solver.update), solve=partial(timed, fetch, solver))
+        def update(self, **changes):
+            started = perf_counter()
+            self.solver.update(**changes)
+            inside.append(perf_counter() - started)
 
-    def fetch(solver):
-        raw = solver.solve()
-        return SimpleNamespace(x=raw.x, z=raw.z, status=raw.status, iterations=raw.iterations)
+        def solve(self):
+            started = perf_counter()
+            raw = self.solver.solve()
+            self.x, self.z, self.status, self.iterations = raw.x, raw.z, raw.status, raw.iterations  # each is a call
+            inside.append(perf_counter() - started)
+            return self
 
     shares = []
-    with mock.patch.object(clarabel, "DefaultSolver", spy):
+    with mock.patch.object(clarabel, "DefaultSolver", Spy):
         for _ in range(10 * rounds):
             inside.clear()
             t = pllcvx.solve(problem, "ternary").timings

@@ -43,7 +43,8 @@ class Solution(Trajectory):
     lower_bound : float or None
         No flyable control on this grid, at this duration, costs less. None where the method proves none.
     gap : float or None
-        (cost − lower_bound) / |cost|. None without a bound, or if the control is not flyable.
+        (cost − lower_bound) / |cost|, plus the rounding error of the cost where A is strongly unstable. None
+        without a bound, or if the control is not flyable.
     least_norm : float
         The least ‖u(t)‖ at any instant.
     violated_edges, violated_vertices : ndarray of int

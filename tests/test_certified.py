@@ -163,3 +163,18 @@ def test_contradictory_terminal_rows_are_infeasible():
     rows = pllcvx.TerminalState([1, 3], [[1, 0, 0, 0], [2, 0, 0, 0]])
     with pytest.raises(pllcvx.InfeasibleError, match="terminal_state"):
         pllcvx.solve(planar(constraints=[rows]))
+
+
+@pytest.mark.filterwarnings("ignore::pllcvx.ViolationWarning")
+@pytest.mark.parametrize("duration", [3, 6, 8, 9, 10, 11, 12, 15])
+@pytest.mark.parametrize("soft", [False, True])
+def test_unstable_dynamics_claim_nothing_that_rounding_could_undo(duration, soft):
+    problem = planar(A=np.eye(4, k=2) + 9 * np.eye(4, k=-2), x_init=[0.1, 0.05, 0, 0], rho_min=0, segments=40)
+    terms = {"costs": [*problem.costs, pllcvx.TerminalNorm([0.2, 0, 0, 0], 10)], "constraints": []}
+    terms = terms if soft else {"constraints": [pllcvx.TerminalState([0.2, 0, 0, 0])]}
+    problem = problem.replace(duration=duration, **terms)
+    solution = pllcvx.solve(problem)
+    assert solution.status == "optimal" or duration > 6
+    if solution.status == "optimal":
+        assert accuracy.cost(problem, duration, solution.controls) <= solution.lower_bound * (1 + 1e-4)
+        assert max(accuracy.excesses(problem, duration, solution.controls).values()) <= 1

@@ -38,11 +38,13 @@ class Frame:
         folds = _growth(problem.A, grid.duration)
         self.unstable = folds > UNSTABLE
         self.needs_states = self.unstable or bool(path_constraints(problem))
-        steered = _steered(problem) & (reach > 0)
+        # A gain that no input gives is zero or rounding, so reaches of one order need no closer look.
+        alike = np.minimum.reduce(reach) > 1e-6 * np.maximum.reduce(reach)
+        steered = None if alike else _steered(problem) & (reach > 0)
         if self.unstable:
             # A useful flight stays far inside the reachable set, so only the last few e-folds set the scale.
             reach = np.add.reduce(each[-2 - int(grid.segments * 2 / folds) :], axis=0)
-        if not steered.all():
+        if steered is not None and not steered.all():
             coasting = np.abs(dynamics.fly(problem.x_init)).max(axis=0) / problem.rho_max
             least = reach[steered].min() if steered.any() else 1.0
             reach = np.where(steered, reach, np.where(coasting > 1e-100, coasting, least))

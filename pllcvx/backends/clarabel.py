@@ -60,7 +60,9 @@ class _Session:
         self._borders = len(program.c), len(program.c) + program.equalities
 
     def solve(self, careful: bool = False) -> ConeResult:
-        solver, changes = self._solvers.get(careful) or self._solvers.setdefault(careful, self._build(careful))
+        if careful not in self._solvers:
+            self._solvers[careful] = self._build(careful)
+        solver, changes = self._solvers[careful]
         for name, values in changes.take().items():
             solver.update(**{UPDATE_KEYWORDS[name]: values.data})
         # Clarabel's clock runs on across solves, so a time limit needs a new solver each time.

@@ -18,7 +18,8 @@ NONE = np.empty(0, dtype=np.intp)
 class Flight:
     """A control's trajectory under the true dynamics, with what the methods need to improve on it.
 
-    `doubt` bounds the rounding error of the last state, where unstable dynamics make that matter.
+    `doubt` bounds the rounding error of the last state, where unstable dynamics make that matter, and
+    `cost_doubt` is what that error can do to the cost.
     """
 
     def __init__(self, problem: Problem, flow: Flow, dynamics: Dynamics, u: Array, doubt: Array | None = None) -> None:
@@ -28,7 +29,7 @@ class Flight:
         self._flow, self._doubt = flow, doubt
 
         norms = self.norms = lengths(u)
-        least = self.least = lengths(closest_points(u)) if grid.hold == "linear" else norms[:-1]
+        least = lengths(closest_points(u)) if grid.hold == "linear" else norms[:-1]
         low, high = problem.rho_min * (1 - BOUND_TOLERANCE), problem.rho_max * (1 + BOUND_TOLERANCE)
         path.least_norm = float(np.minimum.reduce(least))
         self.below_ceiling = bool(np.maximum.reduce(norms) <= high)
@@ -39,6 +40,11 @@ class Flight:
             path.violated_edges = np.flatnonzero((least < low) | ends_above)
             path.violated_vertices = np.flatnonzero((norms < low) | above)
         path.cost = self.cost = sum([term._value(grid, norms, x[-1]) for term in problem.costs])
+        self.cost_doubt = 0.0
+        if doubt is not None:
+            ends = x[-1] + np.concatenate([np.diag(doubt), -np.diag(doubt)])
+            costs = [sum([term._value(grid, norms, end) for term in problem.costs]) for end in ends]
+            self.cost_doubt = float(np.abs(np.subtract(costs, self.cost)).sum()) / 2
 
         constrained = any(isinstance(term, StateConstraint) for term in problem.constraints)
         self.peaks: list[Peaks] = path_peaks(flow, x, u) if constrained else []

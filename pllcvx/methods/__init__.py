@@ -1,5 +1,7 @@
 """The methods. This layer knows trajectories, not solvers."""
 
+import functools
+
 from ..model import fields
 from .certified import Certified
 from .method import Method
@@ -14,7 +16,12 @@ METHODS: dict[str, type[Method]] = {cls.name: cls for cls in (Certified, Ternary
 def resolve_method(method: str | Method) -> Method:
     """The method that a name or an object stands for."""
     if isinstance(method, str):
-        return METHODS[fields.choice("method", method, list(METHODS))]()
+        return _named(method)
     if not isinstance(method, Method):
         raise fields.bad("method", "a name, or an object such as Certified(gap=1e-3)", method)
     return method
+
+
+@functools.cache  # methods are immutable, so one with the defaults serves every call
+def _named(name: str) -> Method:
+    return METHODS[fields.choice("method", name, list(METHODS))]()

@@ -32,7 +32,8 @@ class Outcome(NamedTuple):
         """(cost − bound) / |cost|, for a flyable control with a bound."""
         if self.lower_bound is None or not self.flight.flyable:
             return None
-        cost, size = self.flight.cost, self.answer.stage.program._scale * len(self.flight.norms)
+        cost = self.flight.cost + self.flight.cost_doubt
+        size = self.answer.stage.program._scale * len(self.flight.norms)
         if max(abs(cost), abs(self.lower_bound)) <= ZERO_COST * size:
             return max(cost - self.lower_bound, 0.0) / size
         return max(cost - self.lower_bound, 0.0) / max(abs(cost), 1e-300)

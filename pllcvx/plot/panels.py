@@ -119,7 +119,8 @@ def _frame(ax: Any, points: Array) -> float:
     low, high = centre - spans / 2, centre + spans / 2
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), zlim=(low[2], high[2]))
     ax.set_box_aspect(spans, zoom=0.92)
-    ax.locator_params(nbins=5)
+    ax.locator_params(nbins=4)
+    ax.ticklabel_format(scilimits=(-2, 5))
     return float(low[2])
 
 

@@ -20,6 +20,10 @@ def draw(path: Trajectory, kind: str | None, ax: Any, position: Sequence[int] | 
     places = _position(path.problem, position)
     if not np.isfinite(path.states).all():
         raise ProblemError("plot: this flight's states overflow, so there is nothing to draw")
+    if position is None and len(places) == 3:  # a flight in a coordinate plane is clearer drawn flat
+        spans = np.ptp(path.states[:, places], axis=0)
+        moving = [index for index, span in zip(places, spans, strict=True) if span > 1e-6 * spans.max()]
+        places = moving if len(moving) == 2 else places
     several = isinstance(ax, list | tuple | np.ndarray)
     if kind is None and several:
         given = list(np.ravel(ax))
