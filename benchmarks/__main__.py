@@ -27,7 +27,7 @@ def main():
     rows = [row for row in targets.against_peers(small, large) if not (quick and "128" in row["name"])]
     rows += targets.overhead(rounds) + targets.scaling(rounds, (8, 80, 100) if quick else (160, 1600, 10_000))
     rows += targets.batches(rounds, 20 if quick else 2000) + targets.importing(1 if quick else 21)
-    rows += targets.free_time(rounds) + targets.loop_memory(20 if quick else 100_000)
+    rows += targets.free_time(rounds) + targets.control_loop(20 if quick else 100_000)
     cells = []
     if quick and not arguments.no_grid:
         cells = grid.compare(["paper"], [16], rounds=1, burst=0, patience=0)

@@ -3,7 +3,6 @@
 import importlib.util
 import itertools
 from functools import partial
-from time import perf_counter
 
 import numpy as np
 
@@ -26,10 +25,9 @@ def compare(systems, sizes, rounds, burst, patience):
             problem, phases = system(name, segments), {cell: [] for cell in per_segment}
             wanted = [cell for cell, rate in per_segment.items() if rate * segments <= patience]
             calls = {cell: partial(_attempt, problem, *cell, phases[cell]) for cell in wanted}
-            started = perf_counter()
-            seconds, results = interleave(calls, 1, 0)  # this round warms up, and counts only if it is long
-            if perf_counter() - started < 2 * patience:
-                seconds, results = interleave(calls, rounds, burst)
+            seconds, results = interleave(calls, 1, 0)  # this round warms up, and counts only where it is long
+            short = {cell: call for cell, call in calls.items() if seconds[cell][0] < patience / 2}
+            seconds |= interleave(short, rounds, burst)[0]
             for cell in per_segment:
                 record = {"system": name, "segments": segments, "method": cell[0], "backend": cell[1]}
                 if cell in calls:

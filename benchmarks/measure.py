@@ -1,6 +1,7 @@
 """Timing side by side, and peak memory."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -37,22 +38,31 @@ def interleave(calls, rounds, burst=0.05):
 
 
 def spread(seconds):
-    """The median, the quartiles and the 99th percentile."""
-    values = np.percentile(seconds, [50, 25, 75, 99]).tolist()
-    return dict(zip(("median", "q1", "q3", "p99"), values, strict=True), runs=len(seconds))
+    """The median and the quartiles."""
+    values = np.percentile(seconds, [50, 25, 75]).tolist()
+    return dict(zip(("median", "q1", "q3"), values, strict=True), runs=len(seconds))
 
 
-def python(code, *arguments):
+def python(code, *arguments, **environment):
     """What this code prints in a new interpreter."""
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    return subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout
+    return subprocess.run(
+        command, cwd=ROOT, env=os.environ | environment, check=True, capture_output=True, text=True
+    ).stdout
+
+
+def resident(field="VmRSS"):
+    """This process's resident bytes, or with "VmHWM" their peak. Linux only."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
 
 
 def peak_memory(system, segments, method="certified", backend="clarabel"):
     """Bytes resident in a new process: its `peak`, and how much of that one solve `added`. None off Linux."""
     if sys.platform != "linux":
         return {"peak": None, "added": None}
-    return json.loads(python("from benchmarks.measure import _child; _child()", system, segments, method, backend))
+    code = "from benchmarks.measure import _child; _child()"
+    return json.loads(python(code, system, segments, method, backend, PYTHONMALLOC="malloc"))  # one heap to trim
 
 
 def _child():
@@ -63,10 +73,6 @@ def _child():
     import pllcvx
     from benchmarks.systems import system
 
-    def resident(field):
-        lines = Path("/proc/self/status").read_text().splitlines()
-        return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
-
     name, segments, method, backend = sys.argv[1:]
     warnings.simplefilter("ignore")
     pllcvx.solve(system("paper", 4), method, backend)  # loads the solver's code
@@ -74,7 +80,7 @@ def _child():
     # Pages that the heap holds free would hide the first part of what a solve needs.
     getattr(ctypes.CDLL(None), "malloc_trim", int)(0)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before = resident("VmRSS")
+    before = resident()
     with contextlib.suppress(pllcvx.PllcvxError):
         pllcvx.solve(problem, method, backend)
     print(json.dumps({"peak": resident("VmHWM"), "added": resident("VmHWM") - before}))

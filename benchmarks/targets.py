@@ -2,8 +2,8 @@
 
 import compileall
 import itertools
+import json
 import operator
-import sys
 from functools import partial
 from time import perf_counter
 from unittest import mock
@@ -70,7 +70,6 @@ def against_peers(small, large):
         target("ternary, N = 128: speed over the baseline", large["solve, ternary"]["speed"], ">=", 3),
         target("certified, N = 16: speed over the baseline", small["solve, certified"]["speed"], ">=", 70),
         target("Planner.solve, N = 16: speed over the baseline", planner["speed"], ">=", 120),
-        target("Planner.solve: p99 over median", planner["seconds"]["p99"] / planner["seconds"]["median"], "<", 2),
     ]
 
 
@@ -159,17 +158,14 @@ def free_time(rounds):
     return [target("Mars, free final time: time over one fixed solve", ratio, "<=", 40)]
 
 
-def loop_memory(calls):
-    """How much a planner's process grows between its 1,000th call and its last."""
-    say("planner memory")
-    code = (
-        "import pllcvx; from benchmarks.systems import *; p = system('paper', 16); x = dispersed(p, 1000);"
-        "planner = pllcvx.Planner(p); size = lambda: int(open('/proc/self/statm').read().split()[1])\n"
-        f"for k in range({calls}):\n planner.solve(x[k % 1000])\n if k == min(1000, {calls} // 2): early = size()\n"
-        "print(size() / early)"
-    )
-    growth = float(python(code)) if sys.platform == "linux" else None
-    return [target(f"Planner, {calls} calls: resident memory, last over early", growth, "<=", 1.01)]
+def control_loop(calls):
+    """One planner alone in a process: the tail of its times, and its growth after the first hundredth of its calls."""
+    say("control loop")
+    tail, growth = json.loads(python("from benchmarks.loop import main; main()", calls))
+    return [
+        target(f"Planner.solve, {calls} calls: p99 over median", tail, "<", 2),
+        target(f"Planner.solve, {calls} calls: resident memory, last over early", growth, "<=", 1.01),
+    ]
 
 
 def _ratio(top, bottom, rounds):

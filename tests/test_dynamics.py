@@ -10,6 +10,7 @@ from benchmarks import accuracy
 from benchmarks.generator import double_integrator
 from pllcvx.dynamics.discrete import Dynamics, Flow
 from pllcvx.dynamics.perturbation import perturb
+from pllcvx.exponential import exponential
 from pllcvx.model.term import Grid
 from tests.support import problems, seeds
 
@@ -25,6 +26,16 @@ def test_discretisation_agrees_with_an_ode_solver(problem, seed, hold, segments)
 
         expected.append(solve_ivp(rate, (0, grid.step), expected[-1], "DOP853", rtol=1e-11, atol=1e-12).y[:, -1])
     np.testing.assert_allclose(Flow(problem, grid).discretise().fly(problem.x_init, u), expected, rtol=1e-8, atol=1e-9)
+
+
+@given(seeds, st.integers(1, 8), st.floats(-3, 1.5), st.floats(0, 8), st.sampled_from([-20, -1, 8]))
+def test_the_exponential_agrees_with_scipy_in_any_units(seed, n, size, decades, lowest_diagonal):
+    rng = np.random.default_rng(seed)
+    M = np.triu(rng.normal(size=(n, n)), min(lowest_diagonal, n - 1)) * 10**size * np.array([0, 0.01, 1])[:, None, None]
+    units = 10 ** rng.uniform(-decades, decades, n)
+    for found, one in zip(exponential(M * units / units[:, None]) / units * units[:, None], M, strict=True):
+        expected = scipy.linalg.expm(one)
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-10 * np.abs(expected).max())
 
 
 def rotation(angle):

@@ -86,10 +86,10 @@ def test_several_targets_and_a_free_time():
 def test_a_planner_keeps_nothing_from_its_calls(paper):
     planner, sizes = pllcvx.Planner(paper), []
     tracemalloc.start()
-    for _ in range(3):
+    for _ in range(6):
         for k in range(200):
             planner.solve(paper.x_init + k / 1000)
         gc.collect()
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[2] - sizes[1] < 200 * 8  # less than one pointer for each call
+    assert np.median(np.diff(sizes)) < 200 * 8  # less than one pointer for each call; caches fill once, in steps

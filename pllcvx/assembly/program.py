@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, inner
 from ..backends.protocol import ConeProgram
 from ..edges import step_limit
 from ..errors import ProblemError
@@ -70,7 +70,7 @@ class Program(ConeProgram):
         self._unit = 0.0
         self._rho_tilde: float | None = None
         self._rewrite(filled, unit)
-        if not np.isfinite(matrix.data.dot(matrix.data)):
+        if not np.isfinite(inner(matrix.data, matrix.data)):
             raise _out_of_range()
 
     def set_rho_tilde(self, rho_tilde: float) -> None:
@@ -179,7 +179,7 @@ class Program(ConeProgram):
     def _value(self, x: Array) -> float:
         """The objective at x, in the user's units."""
         slopes = self.c if self.P is None else self._objective.half_curvature * x + self.c
-        return float(slopes.dot(x)) * self._scale + self._constant
+        return inner(slopes, x) * self._scale + self._constant
 
     @cached_property
     def _bound_entries(self) -> tuple[slice, slice]:
@@ -230,7 +230,7 @@ class Program(ConeProgram):
         self._constant = objective.constant
         if objective.terminal_linear is not None:
             self._constant += float(objective.terminal_linear.dot(self._start.reference[-1]))
-        if not self.rhs.dot(self.rhs) + self.c.dot(self.c) < 1e60:
+        if not inner(self.rhs, self.rhs) + inner(self.c, self.c) < 1e60:
             raise _out_of_range()
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, inner
 from .protocol import ConeProgram, ConeResult
 
 
@@ -37,21 +37,21 @@ class Audit:
             squared = result.x.take(program.P.indices)
             curvature = program.P.data * squared
             residual[program.P.indices] += curvature
-            value -= 0.5 * float(curvature.dot(squared))
-        return value - float(np.abs(residual).dot(extent))
+            value -= 0.5 * inner(curvature, squared)
+        return value - inner(np.abs(residual), extent)
 
     def refutes(self, result: ConeResult, extent: Array) -> bool:
         """Whether the duals prove, by Farkas' lemma, that no point with |x| ≤ extent is feasible."""
         value, residual = self._dual(result)
-        rounding = 1e-12 * np.abs(np.concatenate([result.y, result.z])).dot(np.abs(self._program.rhs))
-        return bool(value > np.abs(residual).dot(extent) + rounding)
+        rounding = 1e-12 * inner(np.abs(np.concatenate([result.y, result.z])), np.abs(self._program.rhs))
+        return value > inner(np.abs(residual), extent) + rounding
 
     def _dual(self, result: ConeResult) -> tuple[float, Array]:
         """−bᵀy − hᵀz and Aᵀy + Gᵀz, with z moved into the cones."""
         program = self._program
         duals = np.concatenate([result.y, self._lift(result.z)])
         product = np.bincount(self._columns, program.matrix.data * duals[self._rows], len(program.c))
-        return -float(duals.dot(program.rhs)), np.asarray(product, dtype=np.float64)
+        return -inner(duals, program.rhs), np.asarray(product, dtype=np.float64)
 
     def _lift(self, v: Array) -> Array:
         """v moved into the cones, by raising each nonnegative entry and each cone's scalar as far as needed."""

@@ -3,9 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..arrays import Array, Indices
+from ..exponential import exponential
 from ..model.limits import PATH_SAMPLES
 from ..model.problem import Problem, samples_per_edge
 from ..model.term import Grid
@@ -89,12 +89,12 @@ class Flow:
 
     def maps(self, fractions: Array) -> Array:
         """The map for each fraction in [0, 1], shape (k, n_x, n_x + 2 n_u + 1)."""
-        return self._from_exponential(_exponential(self._block * fractions[:, None, None]))
+        return self._from_exponential(exponential(self._block * fractions[:, None, None]))
 
     def discretise(self) -> Dynamics:
         """The dynamics over a whole edge."""
         n, m = self._shape
-        e = self._from_exponential(_exponential(self._block))
+        e = self._from_exponential(exponential(self._block))
         return Dynamics(e[:, :n].copy(), e[:, n : n + m].copy(), e[:, n + m : -1].copy(), e[:, -1], self.grid.segments)
 
     def states_at(self, x: Array, u: Array, edges: Indices, fractions: Array) -> Array:
@@ -116,29 +116,18 @@ class Flow:
         n, width = self._shape[0], len(self._block)
         affordable = 16 * max(1, PATH_SAMPLES // (16 * n * (width + self.grid.segments)))
         samples = min(samples_per_edge(self.problem, self.grid.duration), affordable)
-        power, tops = _exponential(self._block / samples), np.eye(n, width)[None]
+        power, tops = exponential(self._block / samples), np.eye(n, width)[None]
         while len(tops) <= samples:
             tops = np.concatenate([tops, tops[: samples + 1 - len(tops)] @ power])
             power = power @ power
         return self._from_exponential(tops).reshape(-1, width).T
 
-    def _from_exponential(self, exponential: Array) -> Array:
+    def _from_exponential(self, whole: Array) -> Array:
         n, m = self._shape
-        maps = exponential[..., :n, :].copy()
+        maps = whole[..., :n, :].copy()
         maps[..., n : n + m] -= maps[..., n + m : -1]
         maps[..., n:] *= self._size
         return maps
-
-
-def _exponential(blocks: Array) -> Array:
-    """The exponential of a matrix, or of each in a stack.
-
-    For a point mass under constant forces the series ends at the cube, and is ten times as fast as `expm`.
-    """
-    square = blocks @ blocks
-    if np.count_nonzero(square @ square):
-        return np.asarray(expm(blocks))
-    return np.asarray(np.eye(blocks.shape[-1]) + blocks + square / 2 + square @ blocks / 6)
 
 
 def _edge_starts(x: Array, u: Array) -> Array:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import ProblemError, unknown_name
+from ..exponential import exponential
 from ..output import PathLike, path_text
 from . import fields, limits
 from .constraints import CONSTRAINTS, Constraint, StateConstraint
@@ -251,10 +252,8 @@ def _require_tractable(problem: Problem) -> None:
 
 
 def _require_finite_growth(a: Array, duration: float) -> None:
-    from scipy.linalg import expm
-
     with np.errstate(all="ignore"):
-        growth = np.abs(expm(a * duration)).max() if np.abs(a).max() * duration < 1e30 else np.inf
+        growth = np.abs(exponential(a * duration)).max() if np.abs(a).max() * duration < 1e30 else np.inf
     if not growth < limits.GROWTH:
         raise ProblemError(
             f"A: expected dynamics that stay in floating-point range, got ones that overflow over a duration of "
