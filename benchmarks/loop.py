@@ -2,7 +2,7 @@
 
 import json
 import sys
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from benchmarks.systems import dispersed, system
 
 def main():
     problem, calls, linux = system("paper", 16), int(sys.argv[1]), sys.platform == "linux"
-    planner, starts, seconds = pllcvx.Planner(problem), dispersed(problem, 1000), np.ones(calls)
+    planner, starts, seconds = pllcvx.Planner(problem), dispersed(problem, 1000), np.ones((calls, 2))
     for k in range(calls):
-        started = perf_counter()
+        wall, cpu = perf_counter(), thread_time()
         planner.solve(starts[k % len(starts)])
-        seconds[k] = perf_counter() - started
+        seconds[k] = perf_counter() - wall, thread_time() - cpu
         if linux and k == calls // 100:
             early = resident()
     growth = resident() / early if linux else None
-    print(json.dumps([np.percentile(seconds, 99) / np.median(seconds), growth]))
+    print(json.dumps([*(np.percentile(seconds, 99, axis=0) / np.median(seconds, axis=0)), growth]))

@@ -161,9 +161,10 @@ def free_time(rounds):
 def control_loop(calls):
     """One planner alone in a process: the tail of its times, and its growth after the first hundredth of its calls."""
     say("control loop")
-    tail, growth = json.loads(python("from benchmarks.loop import main; main()", calls))
+    tail, cpu_tail, growth = json.loads(python("from benchmarks.loop import main; main()", calls))
     return [
         target(f"Planner.solve, {calls} calls: p99 over median", tail, "<", 2),
+        target(f"Planner.solve, {calls} calls: p99 over median, in CPU time", cpu_tail, "<", 2),
         target(f"Planner.solve, {calls} calls: resident memory, last over early", growth, "<=", 1.01),
     ]
 

@@ -13,7 +13,8 @@ from benchmarks.generator import double_integrator, generate
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
-CASES = {case["name"]: case for case in map(json.loads, (DATA / "cases.jsonl").read_text().splitlines())}
+LINES = [line for path in sorted(DATA.glob("*.jsonl")) for line in path.read_text().splitlines()]
+CASES = {case["name"]: case for case in map(json.loads, LINES)}
 
 seeds = st.integers(0, 10**6)
 problems = seeds.map(generate)

@@ -6,7 +6,7 @@ import pytest
 
 import pllcvx
 from benchmarks import accuracy, robustness
-from tests.support import planar, python
+from tests.support import CASES, case, planar, python
 
 
 def test_quick_mode(tmp_path):
@@ -30,5 +30,7 @@ def test_the_judge_catches_each_kind_of_misreport():
 
 
 def test_the_survey_counts_every_problem():
-    counts = robustness.survey(range(14), "clarabel")
-    assert counts["optimal"] + counts["feasible"] + counts["infeasible"] == 14
+    cases = [(name, case(name), CASES[name]["expected"]) for name in ("kiami-16", "stay-put", "out-of-reach")]
+    counts, loose = robustness.survey([*cases, ("wrong", cases[2][1], {"outcome": "flyable"})], "certified", "clarabel")
+    assert counts == {"optimal": 1, "feasible": 1, "infeasible": 1, "misreported": 1}
+    assert len(loose) == 1
