@@ -58,9 +58,8 @@ def main():
     print(f"{arguments.backend}: {dict(counts)}; {share:.2%} of those not proven infeasible are flyable")
     if loose:
         (excess, calls), (excess_90, calls_90) = np.percentile(loose, [50, 90], axis=0)
-        print(
-            f"{len(loose)} loose: {excess:+.2%} over the reference (p90 {excess_90:+.2%}) in {calls:g} calls (p90 {calls_90:g})"
-        )
+        print(f"{len(loose)} loose cases: cost {excess:+.2%} over the reference (90th percentile {excess_90:+.2%})")
+        print(f"in {calls:g} solver calls ({calls_90:g})")
     return int(counts["misreported"] > 0 or share < 0.995)
 
 
