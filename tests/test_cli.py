@@ -133,3 +133,13 @@ def test_a_closed_pipe(unbuffered):
     result = subprocess.run(command, stdout=write, stderr=subprocess.PIPE, cwd=ROOT, env=env, timeout=60)
     os.close(write)
     assert (result.returncode, result.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the redirection through /dev/stdout")
+def test_an_output_does_not_replace_the_file_that_the_report_goes_to(run, tmp_path):
+    log = tmp_path / "log"
+    log.write_text("earlier")
+    command = [sys.executable, "-m", "pllcvx", "solve", tmp_path / "paper.toml", "--csv", log]
+    with log.open("a") as file:
+        result = subprocess.run(command, stdout=file, stderr=subprocess.PIPE, cwd=ROOT, timeout=60)
+    assert (result.returncode, log.read_text()) == (2, "earlier")

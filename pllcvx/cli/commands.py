@@ -116,6 +116,8 @@ def _compare(solutions: dict[str, Solution]) -> Any:
 def _check_outputs(arguments: Namespace) -> None:
     """Refuse, before any solver runs, an output that cannot be written or that would replace another file in use."""
     taken = {os.path.realpath(path_text(arguments.file)): "the problem"} if "file" in arguments else {}
+    if os.path.isfile("/dev/stdout"):  # it is redirected to a file, which an output would replace
+        taken.setdefault(os.path.realpath("/dev/stdout"), "where standard output goes")
     for option in ("csv", "plot"):
         path = getattr(arguments, option, None)
         if path is None:
