@@ -25,6 +25,11 @@ class ViolationWarning(UserWarning):
     """The certified method returned a trajectory that is not flyable."""
 
 
+def bare_reason(error: Exception) -> str:
+    """An error's message, for a reader who gets the diagnosis anyway."""
+    return str(error).replace(ASK_FOR_DIAGNOSIS, "")
+
+
 def unknown_name(what: str, name: object, known: Iterable[str]) -> ProblemError:
     """The error for a misspelt name, which suggests the nearest known one."""
     import difflib

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import examples, planner
-from ..errors import InfeasibleError, ProblemError, SolverError
+from ..errors import InfeasibleError, ProblemError, SolverError, bare_reason
 from ..methods import Certified, Relaxed, Ternary, resolve_method
 from ..model.problem import Problem, load
 from ..output import path_text
@@ -96,9 +96,9 @@ def _explain(problem: Problem, error: Exception, arguments: Namespace) -> int:
     diagnosis = diagnose(problem, backend=arguments.backend)
     if getattr(arguments, "json", False):
         status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
-        print(report.failure_json(status, report.reason(error), diagnosis))
+        print(report.failure_json(status, bare_reason(error), diagnosis))
     else:
-        print(report.advice(diagnosis, report.reason(error)))
+        print(report.advice(diagnosis, bare_reason(error)))
     return NOT_FLYABLE
 
 

@@ -3,7 +3,6 @@
 import json
 from typing import Any
 
-from ..errors import ASK_FOR_DIAGNOSIS
 from ..model.problem import Problem
 from ..solution import Solution
 from ..study.diagnosis import Diagnosis
@@ -53,11 +52,6 @@ def advice(diagnosis: Diagnosis, lead: str | None = None) -> str:
     if diagnosis.flyable:
         return f"{lead or ''}\nThe certified method finds a flyable control: use --method certified.".strip()
     return str(diagnosis if lead is None else diagnosis._replace(reason=lead))
-
-
-def reason(error: Exception) -> str:
-    """An error's message, for a reader who gets the diagnosis anyway."""
-    return str(error).replace(ASK_FOR_DIAGNOSIS, "")
 
 
 def solution_json(solution: Solution, diagnosis: Diagnosis | None) -> str:

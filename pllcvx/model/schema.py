@@ -14,6 +14,7 @@ from .term import Term
 
 FORMAT = 1
 KINDS: dict[str, Mapping[str, type[Term]]] = {"costs": COSTS, "constraints": CONSTRAINTS}
+TOP_LEVEL = ("format", "a", "b", "x_init", "duration", "segments", "rho_min", "rho_max", "drift")
 NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -65,17 +66,7 @@ def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) 
     for folded, (key, value) in table.items():
         if folded not in names:
             error = unknown_name(f"{place}{key:.60}", key, [*parameters, taken])
-            if place and folded in (
-                "format",
-                "a",
-                "b",
-                "x_init",
-                "duration",
-                "segments",
-                "rho_min",
-                "rho_max",
-                "drift",
-            ):
+            if place and folded in TOP_LEVEL:
                 raise ProblemError(f"{error} In TOML, the problem's own fields go above the first [[table]].")
             raise error
         name = names[folded]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backends.protocol import Backend
-from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverError
+from ..errors import InfeasibleError, PllcvxError, SolverError, bare_reason
 from ..methods.log import Log
 from ..methods.method import bounding_form
 from ..methods.obvious import refuse_the_obvious
@@ -76,7 +76,7 @@ def diagnose(problem: Problem, *, backend: str | Backend = "clarabel") -> Diagno
     try:
         solution = job.run(problem)
     except (InfeasibleError, SolverError) as error:
-        reason = str(error).replace(ASK_FOR_DIAGNOSIS, "")
+        reason = bare_reason(error)
     else:
         if solution.flyable:
             return Diagnosis(True, solution.message, ())

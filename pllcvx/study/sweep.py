@@ -57,8 +57,8 @@ def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | No
     rho_minus = rho_plus = None
     if solved:
         # The interval can be narrower than a step of the sweep, so its top is found first.
-        too_high = [rho for rho in tried(ETA_ZERO, INFEASIBLE) if rho > max(tried(LOSSY, LOSSLESS), default=-1.0)]
-        top = min((rho for rho in too_high if rho >= solved[0]), default=None)
+        last_nonzero = max(tried(LOSSY, LOSSLESS), default=solved[0])
+        top = min((rho for rho in tried(ETA_ZERO, INFEASIBLE) if rho >= last_nonzero), default=None)
         if top is None:
             top = high
         elif top > low:
