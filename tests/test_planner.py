@@ -93,3 +93,10 @@ def test_a_planner_keeps_nothing_from_its_calls(paper):
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert np.median(np.diff(sizes)) < 200 * 8  # less than one pointer for each call; caches fill once, in steps
+
+
+def test_a_row_of_zeros_is_checked_against_each_new_target(backend):
+    planner = pllcvx.Planner(planar(constraints=[pllcvx.TerminalState([0], [0, 0, 0, 0])], rho_min=0), backend=backend)
+    with pytest.raises(pllcvx.InfeasibleError, match="terminal_state"):
+        planner.solve(targets=[1])
+    assert planner.solve().flyable

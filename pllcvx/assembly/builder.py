@@ -54,10 +54,7 @@ class Builder:
             term._assemble(self)
         if self._equalities:
             terminal = TerminalRows(self._equalities, frame.reach)
-            if len(terminal.coefficients):
-                self._filled("zero", terminal.offsets, (terminal.coefficients, 0, self.x[-1:]))
-            else:  # only rows of zeros, which this checks against their targets
-                terminal.offsets(start)
+            self._filled("zero", terminal.offsets, (terminal.coefficients, 0, self.x[-1:]))
 
     def running_cost(self, linear: float, quadratic: float, quadrature: Quadrature) -> None:
         weights = self._frame.grid.weights(quadrature)

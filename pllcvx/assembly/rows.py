@@ -34,7 +34,7 @@ class Block:
         """How far these offsets, shape (count, size), lie outside the cone at most."""
         if self.cone == "second-order":
             return float((lengths(offsets[:, 1:]) - offsets[:, 0]).max())
-        return float(np.abs(offsets).max() if self.cone == "zero" else -offsets.min())
+        return float(np.abs(offsets).max(initial=0.0) if self.cone == "zero" else -offsets.min())
 
 
 class Rows:
@@ -65,7 +65,7 @@ class Rows:
         top = 0
         for block in blocks:
             block.rows = slice(top, top + block.count * block.size)
-            tops = np.arange(top, block.rows.stop, block.size)
+            tops = np.arange(top, block.rows.stop, block.size or 1)  # a block may have no rows
             for coefficients, row, columns in block.parts:
                 if block.weight != 1:
                     coefficients = coefficients * block.weight
