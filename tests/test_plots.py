@@ -67,3 +67,9 @@ def test_the_sweep_shows_the_three_regions(paper):
 def test_bad_options(paper, options):
     with pytest.raises(pllcvx.ProblemError, match=next(iter(options))):
         pllcvx.solve(paper).plot(**options)
+
+
+def test_a_flight_in_a_plane_is_drawn_flat_unless_the_axes_are_solid():
+    solution, ax = pllcvx.solve(pllcvx.example("rendezvous")), plt.figure().add_subplot(projection="3d")
+    assert solution.plot("trajectory").name != "3d"
+    assert solution.plot("trajectory", ax=ax).get_zlabel() == "$x_{2}$"

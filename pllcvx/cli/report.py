@@ -50,7 +50,8 @@ def solution_text(solution: Solution, diagnosis: Diagnosis | None) -> str:
 def advice(diagnosis: Diagnosis, lead: str | None = None) -> str:
     """The diagnosis, with `lead` in place of its own reason."""
     if diagnosis.flyable:
-        return f"{lead or ''}\nThe certified method finds a flyable control: use --method certified.".strip()
+        hint = "The certified method finds a flyable control: use `pllcvx solve --method certified`."
+        return f"{lead or ''}\n{hint}".strip()
     return str(diagnosis if lead is None else diagnosis._replace(reason=lead))
 
 

@@ -20,13 +20,14 @@ def draw(path: Trajectory, kind: str | None, ax: Any, position: Sequence[int] | 
     places = _position(path.problem, position)
     if not np.isfinite(path.states).all():
         raise ProblemError("plot: this flight's states overflow, so there is nothing to draw")
-    if position is None and len(places) == 3:  # a flight in a coordinate plane is clearer drawn flat
+    several = isinstance(ax, list | tuple | np.ndarray)
+    given = list(np.ravel(ax)) if several else [ax]
+    solid = bool(given) and getattr(given[0], "name", None) == "3d"
+    if position is None and len(places) == 3 and not solid:  # a flight in a coordinate plane is clearer drawn flat
         spans = np.ptp(path.states[:, places], axis=0)
         moving = [index for index, span in zip(places, spans, strict=True) if span > 1e-6 * spans.max()]
         places = moving if len(moving) == 2 else places
-    several = isinstance(ax, list | tuple | np.ndarray)
     if kind is None and several:
-        given = list(np.ravel(ax))
         if not 0 < len(given) <= len(KINDS):
             raise fields.bad("ax", f"1 to {len(KINDS)} axes, for {', '.join(KINDS)}", len(given))
         return [_panel(path, name, one, places) for name, one in zip(KINDS, given, strict=False)]
