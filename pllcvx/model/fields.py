@@ -113,7 +113,7 @@ def real_array(name: str, value: Any, rows: int = limits.DIMENSION) -> Array:
         place = np.argwhere(~(np.abs(np.atleast_1d(result)) <= limits.LARGEST))[0].tolist()
         got = float(np.atleast_1d(result)[tuple(place)])
         raise bad(f"{name}{place}", f"a finite number of size at most {limits.LARGEST:g}", got)
-    result.flags.writeable = False
+    result.setflags(write=False)
     return result
 
 

@@ -30,7 +30,7 @@ class Frozen:
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
             if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+                value.setflags(write=False)
         self.__dict__.update(state)
 
     def _plain(self) -> dict[str, Any]:
