@@ -7,7 +7,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks import grid, report, targets
-from pllcvx.output import write_whole
+from pllcvx.base.output import write_whole
 
 
 def main():

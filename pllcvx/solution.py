@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arrays import Array
+from .base.arrays import Array
+from .base.output import PathLike, write_whole
 from .flight.trajectory import Trajectory
 from .methods.log import Log
 from .methods.method import Outcome
-from .output import PathLike, write_whole
 from .record import SolverCall, Status, Timings, Trial
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from scipy.integrate import solve_ivp
 import pllcvx
 from benchmarks import accuracy
 from benchmarks.generator import double_integrator
+from pllcvx.base.exponential import exponential
 from pllcvx.dynamics.discrete import Dynamics, Flow
 from pllcvx.dynamics.perturbation import perturb
-from pllcvx.exponential import exponential
 from pllcvx.model.term import Grid
 from tests.support import problems, seeds
 

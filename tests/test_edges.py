@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from pllcvx.edges import closest_points, step_limit
+from pllcvx.base.edges import closest_points, step_limit
 from tests.support import seeds
 
 dimensions = st.integers(1, 6)

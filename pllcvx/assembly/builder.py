@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from ..model.term import Quadrature, Region, Targeted
 from .frame import Frame, Start
 from .objective import Objective

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..arrays import Indices
+from ..base.arrays import Indices
 from .builder import Builder
 from .rows import Block
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..base.arrays import Array, Mask
 from ..dynamics.discrete import Dynamics
 from ..model.derived import targeted_terms
 from ..model.problem import Problem, path_constraints

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from .rows import Block, Rows, compressed
 
 # The running cost shapes the control, so it sets the scale, unless a terminal cost dwarfs it by more than this.

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Indices, inner
 from ..backends.protocol import ConeProgram
-from ..edges import step_limit
+from ..base import fields
+from ..base.arrays import Array, Indices, inner
+from ..base.edges import step_limit
 from ..errors import ProblemError
-from ..model import fields
 from .builder import Builder, Cut
 from .forms import Form, NormRows
 from .frame import Frame, Start

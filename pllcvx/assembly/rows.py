@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..arrays import Array, Indices, lengths
 from ..backends.protocol import Dims
+from ..base.arrays import Array, Indices, lengths
 
 Cone = Literal["zero", "nonnegative", "second-order"]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ..base import fields
 from ..dynamics.discrete import Flow
 from ..dynamics.perturbation import perturb
 from ..errors import ProblemError
-from ..model import fields
 from ..model.derived import fixed_grid, require_problem
 from ..model.problem import Problem
 from ..model.term import Hold

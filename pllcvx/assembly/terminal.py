@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from ..arrays import Array, lengths
+from ..base.arrays import Array, lengths
 from ..errors import InfeasibleError
 from ..model.term import Targeted
 from .frame import Start

@@ -1,6 +1,6 @@
 """The cone solvers behind one protocol. This layer knows cones, not trajectories."""
 
-from ..model import fields
+from ..base import fields
 from .clarabel import Clarabel
 from .ecos import ECOS
 from .protocol import Backend

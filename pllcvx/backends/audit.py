@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, inner
+from ..base.arrays import Array, inner
 from .protocol import ConeProgram, ConeResult
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..model import fields
+from ..base import fields
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
 from .shared import SIGNAL_LOCK, Changes, Solver, interrupted
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypedDict, runtime_checkable
 import numpy as np
 from scipy.sparse import csc_matrix
 
-from ..arrays import Array
+from ..base.arrays import Array
 
 
 class Dims(TypedDict):

@@ -10,10 +10,10 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
-from ..arrays import Array
+from ..base import fields
+from ..base.arrays import Array
+from ..base.frozen import Frozen
 from ..errors import ProblemError, missing_extra, unknown_name
-from ..model import fields
-from ..model.frozen import Frozen
 from .protocol import ConeProgram
 
 # ECOS and SCS swap the process's SIGINT handler while they run. Overlapping swaps can leave Ctrl-C dead.

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 from ..backends import BACKENDS
 from ..backends.protocol import Backend
+from ..base import fields, limits
 from ..errors import PllcvxError, ProblemError, ViolationWarning
 from ..methods import Certified, Ternary
 from ..methods.method import Method
-from ..model import fields, limits
 from ..model.problem import Problem
 from ..planner import Job
 from ..solution import Solution

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ..backends.protocol import Backend
+from ..base import fields
 from ..errors import PllcvxError, SolverError
 from ..methods.method import Method
-from ..model import fields
 from ..model.derived import restarted
 from ..model.problem import Problem
 from ..planner import Job

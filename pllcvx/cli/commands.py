@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import examples, planner
+from ..base.output import path_text
 from ..errors import InfeasibleError, ProblemError, SolverError, bare_reason
 from ..methods import Certified, Relaxed, Ternary, resolve_method
 from ..model.problem import Problem, load
-from ..output import path_text
 from ..solution import Solution
 from ..study.analysis import analyse
 from ..study.diagnosis import diagnose

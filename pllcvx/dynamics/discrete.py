@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..exponential import exponential
-from ..model.limits import PATH_SAMPLES
+from ..base.arrays import Array, Indices
+from ..base.exponential import exponential
+from ..base.limits import PATH_SAMPLES
 from ..model.problem import Problem, samples_per_edge
 from ..model.term import Grid
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from ..arrays import Array
+from ..base.arrays import Array
 from .discrete import Dynamics
 
 SAME_EIGENVALUE = 1e-7

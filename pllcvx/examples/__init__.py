@@ -2,7 +2,7 @@
 
 import os
 
-from ..model import fields
+from ..base import fields
 from ..model.problem import Problem, load
 
 NAMES = ("paper", "mars", "rendezvous", "quadrotor")

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, lengths
+from ..base.arrays import Array, lengths
+from ..base.edges import closest_points
 from ..dynamics.discrete import Dynamics, Flow
-from ..edges import closest_points
 from ..model.constraints import ControlConstraint, StateConstraint, TerminalState
 from ..model.problem import Problem
 from .path import PATH_TOLERANCE, Peaks, path_peaks

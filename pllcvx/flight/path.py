@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices
+from ..base.arrays import Array, Indices
 from ..dynamics.discrete import Flow
 from ..model.constraints import StateConstraint
 from ..model.problem import path_constraints

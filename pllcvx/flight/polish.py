@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..assembly.frame import Frame
+from ..base.arrays import Array
 from ..model.constraints import TerminalState
 from ..model.costs import TerminalNorm
 from ..model.derived import targeted_terms

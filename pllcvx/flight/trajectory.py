@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, Indices
+from ..base import fields
+from ..base.arrays import Array, Indices
 from ..dynamics.discrete import Flow
-from ..model import fields
 from ..model.constraints import Constraint
 from ..model.problem import Problem
 from ..model.term import Grid

@@ -2,7 +2,7 @@
 
 import functools
 
-from ..model import fields
+from ..base import fields
 from .certified import Certified
 from .method import Method
 from .relaxed import Relaxed

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..base import fields
 from ..errors import SolverError
-from ..model import fields
 from .log import Log
 from .method import DEFAULT_GAP, Method, Outcome, infeasible, proven_bound
 from .planes import separate

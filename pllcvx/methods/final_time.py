@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
 from ..backends.protocol import Backend
+from ..base.arrays import Array
 from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverError
 from ..model.problem import Problem
 from ..record import Trial

@@ -4,9 +4,9 @@ from typing import ClassVar, NamedTuple
 
 from ..assembly.forms import Form
 from ..backends.protocol import Backend
+from ..base.frozen import Frozen
 from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError
 from ..flight.check import Flight
-from ..model.frozen import Frozen
 from ..model.problem import Problem
 from ..model.term import Grid, Hold
 from .log import Log

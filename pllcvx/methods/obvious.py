@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import lengths
+from ..base.arrays import lengths
 from ..errors import InfeasibleError
 from ..flight.check import BOUND_TOLERANCE
 from ..flight.path import PATH_TOLERANCE

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array, lengths
+from ..base.arrays import Array, lengths
 from ..errors import SolverError
 from .method import Outcome
 from .workspace import Workspace

@@ -1,8 +1,8 @@
 """One solve of the convex relaxation."""
 
 from ..assembly.forms import Form
+from ..base import fields
 from ..errors import SolverError
-from ..model import fields
 from ..model.problem import Problem
 from ..model.term import Hold
 from .method import Outcome, Perturbing, infeasible, proven_bound

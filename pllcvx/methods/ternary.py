@@ -3,8 +3,8 @@
 import math
 
 from ..assembly.forms import Form
+from ..base import fields
 from ..errors import SolverError
-from ..model import fields
 from ..model.constraints import Pointing
 from ..model.problem import Problem
 from .method import Outcome, Perturbing, bounding_form, infeasible

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
-from ..arrays import Array
 from ..assembly.builder import Cut
 from ..assembly.forms import Form
 from ..assembly.frame import Frame
 from ..assembly.program import Program
 from ..backends.protocol import Backend
+from ..base.arrays import Array
 from ..dynamics.discrete import Flow
 from ..dynamics.perturbation import perturb
 from ..errors import SolverError

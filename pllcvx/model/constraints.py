@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, lengths
-from . import fields, limits
+from ..base import fields, limits
+from ..base.arrays import Array, lengths
 from .term import Assembler, Grid, Mapped, Region, Targeted, Term, optional_matrix
 
 

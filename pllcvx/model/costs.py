@@ -5,9 +5,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..base import fields
+from ..base.arrays import Array
 from ..errors import ProblemError
-from . import fields
 from .term import Assembler, Grid, Quadrature, Targeted, Term, optional_matrix
 
 

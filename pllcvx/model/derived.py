@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..base import fields
+from ..base.arrays import Array
 from ..errors import ProblemError
-from . import fields
 from .constraints import ControlRate, TerminalState
 from .costs import TerminalNorm
 from .problem import Problem, state_vector

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ..base import limits
+from ..base.output import PathLike, path_text, write_whole
 from ..errors import ProblemError
-from ..output import PathLike, path_text, write_whole
-from . import limits
 from .schema import KINDS, Repeated
 
 # UTF-32 goes first, since its little-endian mark begins with that of UTF-16.

@@ -7,14 +7,14 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..base import fields, limits
+from ..base.arrays import Array
+from ..base.exponential import exponential
+from ..base.frozen import Frozen
+from ..base.output import PathLike, path_text
 from ..errors import ProblemError, unknown_name
-from ..exponential import exponential
-from ..output import PathLike, path_text
-from . import fields, limits
 from .constraints import CONSTRAINTS, Constraint, StateConstraint
 from .costs import COSTS, Cost
-from .frozen import Frozen
 from .term import Term
 
 SomeTerm = TypeVar("SomeTerm", bound=Term)

@@ -5,11 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from ..base import fields, limits
+from ..base.frozen import Frozen
 from ..errors import ProblemError, unknown_name
-from . import fields, limits
 from .constraints import CONSTRAINTS
 from .costs import COSTS
-from .frozen import Frozen
 from .term import Term
 
 FORMAT = 1

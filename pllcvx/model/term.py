@@ -4,10 +4,10 @@ from typing import ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from ..arrays import Array, lengths
+from ..base import fields
+from ..base.arrays import Array, lengths
+from ..base.frozen import Frozen
 from ..errors import ProblemError
-from . import fields
-from .frozen import Frozen
 
 Hold = Literal["linear", "constant"]
 Quadrature = Literal["trapezoid", "uniform"]

@@ -4,9 +4,9 @@ import io
 import os
 from typing import Any
 
+from ..base import fields
+from ..base.output import write_whole
 from ..errors import ProblemError, missing_extra
-from ..model import fields
-from ..output import write_whole
 
 try:
     import matplotlib

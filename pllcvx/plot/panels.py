@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, lengths
-from ..edges import closest_fractions
+from ..base.arrays import Array, lengths
+from ..base.edges import closest_fractions
 from ..flight.trajectory import Trajectory
 from .canvas import BLUE, GREY, ORANGE, RED
 

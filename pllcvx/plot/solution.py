@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..base import fields
 from ..errors import ProblemError
 from ..flight.trajectory import Trajectory
-from ..model import fields
 from ..model.problem import Problem
 from . import panels
 from .canvas import axes, new_figure

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Mask
 from ..backends import resolve_backend
 from ..backends.protocol import Backend
+from ..base import fields, limits
+from ..base.arrays import Mask
 from ..dynamics.discrete import Flow
 from ..methods.log import Log
 from ..methods.probe import ETA_NOISE
 from ..methods.workspace import Workspace
-from ..model import fields, limits
 from ..model.constraints import TerminalState
 from ..model.derived import fixed_grid, require_problem
 from ..model.problem import Problem

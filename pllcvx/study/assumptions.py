@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, lengths
 from ..assembly.terminal import independent_rows
-from ..edges import step_limit
+from ..base.arrays import Array, lengths
+from ..base.edges import step_limit
 from ..errors import InfeasibleError, SolverError
 from ..methods.workspace import Workspace
 from ..model.constraints import TerminalState

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..base.arrays import Array
 from ..errors import SolverError
 from ..methods.probe import Probe
 from ..methods.workspace import Workspace

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
 from ..errors import ProblemError, unknown_name
 from . import limits
+from .arrays import Array
 
 Choice = TypeVar("Choice", bound=str)
 

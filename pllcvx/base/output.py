@@ -3,7 +3,7 @@
 import os
 import stat
 
-from .errors import ProblemError
+from ..errors import ProblemError
 
 PathLike = str | os.PathLike[str]
 
