@@ -11,9 +11,11 @@ from .backends.protocol import Backend, ConeProgram, ConeResult, ConeStatus, Ses
 from .backends.scs import SCS
 from .errors import InfeasibleError, PllcvxError, ProblemError, SolverError, ViolationWarning
 from .methods.certified import Certified
+from .methods.refined import Refined
 from .methods.relaxed import Relaxed
 from .methods.ternary import Ternary
 from .model.constraints import (
+    ControlHalfspace,
     ControlRate,
     InitialControl,
     Pointing,
@@ -21,8 +23,18 @@ from .model.constraints import (
     StateHalfspace,
     StateNorm,
     TerminalState,
+    Waypoint,
 )
-from .model.costs import Effort, EffortCurve, ElapsedTime, TerminalLinear, TerminalNorm, TerminalQuadratic
+from .model.costs import (
+    Effort,
+    EffortCurve,
+    ElapsedTime,
+    StateQuadratic,
+    TerminalLinear,
+    TerminalNorm,
+    TerminalQuadratic,
+)
+from .model.mass import Mass
 from .model.problem import Problem, load
 from .planner import Planner, solve
 from .record import Status
@@ -62,6 +74,7 @@ __all__ = [
     "ConeProgram",
     "ConeResult",
     "ConeStatus",
+    "ControlHalfspace",
     "ControlRate",
     "Diagnosis",
     "Effort",
@@ -69,6 +82,7 @@ __all__ = [
     "ElapsedTime",
     "InfeasibleError",
     "InitialControl",
+    "Mass",
     "Planner",
     "PllcvxError",
     "Point",
@@ -76,6 +90,7 @@ __all__ = [
     "Problem",
     "ProblemError",
     "Program",
+    "Refined",
     "Relaxed",
     "Session",
     "Solution",
@@ -83,6 +98,7 @@ __all__ = [
     "StateCone",
     "StateHalfspace",
     "StateNorm",
+    "StateQuadratic",
     "Status",
     "TerminalLinear",
     "TerminalNorm",
@@ -90,6 +106,7 @@ __all__ = [
     "TerminalState",
     "Ternary",
     "ViolationWarning",
+    "Waypoint",
     "analyse",
     "assemble",
     "diagnose",

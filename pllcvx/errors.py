@@ -30,6 +30,11 @@ def bare_reason(error: Exception) -> str:
     return str(error).replace(ASK_FOR_DIAGNOSIS, "")
 
 
+def printable(text: str) -> str:
+    """The text with its control characters escaped, so that a terminal shows them and does not obey them."""
+    return "".join(character if character.isprintable() else ascii(character)[1:-1] for character in text)
+
+
 def unknown_name(what: str, name: object, known: Iterable[str]) -> ProblemError:
     """The error for a misspelt name, which suggests the nearest known one."""
     import difflib

@@ -1,5 +1,6 @@
 """Solving a problem, once or again and again."""
 
+import contextlib
 import threading
 import warnings
 from collections.abc import Sequence
@@ -8,27 +9,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .backends import resolve_backend
+from .backends import DEFAULT_BACKEND, resolve_backend
 from .backends.protocol import Backend
-from .errors import InfeasibleError, ViolationWarning
-from .methods import Certified, resolve_method
-from .methods.log import Log
-from .methods.method import Method
-from .methods.obvious import refuse_the_obvious
+from .base.memory import require_memory
+from .errors import InfeasibleError, SolverError, ViolationWarning
+from .methods import Certified, Refined, resolve_method
+from .methods.final_time import search
+from .methods.memory import Memory
+from .methods.method import Method, Outcome
 from .methods.workspace import Workspace
-from .model.derived import require_hold, require_problem, restarted
-from .model.problem import Problem
-from .solution import Solution, solution_of
+from .model.derived import measured_first_control, require_problem, restarted
+from .model.problem import Problem, duration_range, footprint
+from .record import Log, Trial
+from .solution import Solution
 
 
-def solve(problem: Problem, method: str | Method = "certified", backend: str | Backend = "clarabel") -> Solution:
+def solve(problem: Problem, method: str | Method = "certified", backend: str | Backend = DEFAULT_BACKEND) -> Solution:
     """Plan a trajectory.
 
     Parameters
     ----------
     problem : Problem
-    method : {"certified", "ternary", "relaxed"}, or a `Certified`, `Ternary` or `Relaxed` with options
-    backend : {"clarabel", "ecos", "scs"}, or a `Clarabel`, `ECOS` or `SCS` with options, or any `Backend`
+    method : {"certified", "refined", "ternary", "relaxed"}, or an object such as `Certified` with options
+    backend : {"native", "clarabel", "ecos", "scs"}, or an object such as `Clarabel` with options, or any `Backend`
+        By default "native" where it is built, and "clarabel" elsewhere.
 
     Raises
     ------
@@ -42,17 +46,17 @@ def solve(problem: Problem, method: str | Method = "certified", backend: str | B
     Warns
     -----
     ViolationWarning
-        If the certified method returns a trajectory that is not flyable.
+        If the certified or the refined method returns a trajectory that is not flyable.
     """
     job = Job(problem, method, backend)
     return job.warn(job.run(problem))
 
 
 class Planner:
-    """A problem that is assembled and set up once, and then solved from new states or to new targets.
+    """A problem that is assembled and set up once, and then solved again and again, as in a guidance loop.
 
-    With a fixed duration, a new start changes only vectors. With a free final time each call searches anew.
-    Calls from several threads take turns; give each thread its own planner to run them at once.
+    Each call starts from what the last plan knew. Calls from several threads take turns; give each thread its own
+    planner to run them at once.
 
     Parameters
     ----------
@@ -61,7 +65,7 @@ class Planner:
     """
 
     def __init__(
-        self, problem: Problem, method: str | Method = "certified", backend: str | Backend = "clarabel"
+        self, problem: Problem, method: str | Method = "certified", backend: str | Backend = DEFAULT_BACKEND
     ) -> None:
         self._job = Job(problem, method, backend)
         self._job.prepare()
@@ -73,7 +77,13 @@ class Planner:
         return self._job.problem
 
     def solve(
-        self, x_init: ArrayLike | None = None, targets: ArrayLike | Sequence[ArrayLike] | None = None
+        self,
+        x_init: ArrayLike | None = None,
+        targets: ArrayLike | Sequence[ArrayLike] | None = None,
+        *,
+        duration: float | Sequence[float] | None = None,
+        initial_control: ArrayLike | None = None,
+        wet_mass: float | None = None,
     ) -> Solution:
         """Solve the problem, with these in place of its own for this call only. It raises and warns as `solve` does.
 
@@ -83,10 +93,17 @@ class Planner:
         targets : array_like or sequence of array_like, optional
             A vector for each term that has a `target`, in the problem's order, costs first. With one such term,
             just its vector.
+        duration : float or (float, float), optional
+            The time to go, or its range.
+        initial_control : array_like, shape (n_u,), optional
+            The present control, as measured. If it is outside its bounds by up to 1% of the ceiling, the nearest
+            allowed control is used, and `message` says so.
+        wet_mass : float, optional
+            The present mass.
         """
-        problem = restarted(self._job.problem, x_init, targets)
+        problem = restarted(self._job.problem, x_init, targets, duration, initial_control, wet_mass)
         with self._lock:
-            solution = self._job.run(problem)
+            solution = self._job.run(problem, measured=initial_control is not None, warm=True)
         return self._job.warn(solution)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -102,45 +119,64 @@ class Job:
     def __init__(self, problem: Problem, method: str | Method, backend: str | Backend) -> None:
         require_problem(problem)
         self.problem, self.method, self.backend = problem, resolve_method(method), resolve_backend(backend)
-        require_hold(problem, self.method._hold)
-        self._work: Workspace | None = None
+        self.promises = isinstance(self.method, Certified | Refined)  # a flyable control
+        self._work: Workspace | None = self.method._workspace(problem, self.backend)
+        self._memory: Memory | None = None
+        self._used = False
+        require_memory(*footprint(problem))
 
     def prepare(self) -> None:
         """Assemble and set up in advance, so that the first solve is as quick as the rest."""
-        if isinstance(self.problem.duration, float):
-            log = Log()
-            with np.errstate(all="ignore"):
-                self._work = self.method._workspace(self.problem, self.problem.duration, self.backend, log)
-                try:
-                    self._work.stage(self.method._first_form(self.problem)).set_up(log)
-                except InfeasibleError:
-                    return  # these targets contradict each other, but those of a later call need not
+        assert self._work is not None
+        self._work.begin(self.method._log())
+        # This start or these targets may be infeasible, but those of a later call need not be.
+        with np.errstate(all="ignore"), contextlib.suppress(InfeasibleError):
+            self._work.pose(self.problem, duration_range(self.problem)[1])
+            self._work.assembler.prepare(self.method._first_form(self._work.setting))
 
-    def run(self, problem: Problem) -> Solution:
-        """Solve this problem, which differs from the job's own in its initial state and targets at most."""
-        log = self.method._log()
+    def run(self, problem: Problem, *, measured: bool = False, warm: bool = False) -> Solution:
+        """Solve a problem that differs from the job's own only in what `Planner.solve` takes.
+
+        Its first control may be `measured`. Unless the solve is `warm`, it gives the same bits as a first one.
+        """
+        log, remark = self.method._log(), ""
+        warm, self._used = warm and self._used, True
+        work, self._work = self._work, None  # a Ctrl-C may leave it half updated, and then it is dropped
+        work = work or self.method._workspace(problem, self.backend)
         with np.errstate(all="ignore"):  # a solver's garbage must fail the checks, not print
-            if problem.constraints:
-                refuse_the_obvious(problem)
-            if not isinstance(problem.duration, float):
-                from .methods.final_time import search
-
-                outcome, trials = search(self.method, problem, self.backend, log)
-                return solution_of(outcome, log, trials)
-            work, self._work = self._work, None  # a Ctrl-C may leave it half updated, and then it is dropped
-            if work is None:
-                work = self.method._workspace(problem, problem.duration, self.backend, log)
+            if measured:
+                problem, remark = measured_first_control(problem)
             try:
-                work.restart(problem, log)
-                solution = solution_of(self.method._run(work), log)
-            except InfeasibleError:
+                outcome, trials = self._warm(work, problem, log) if warm else self._solve(work, problem, log, False)
+            except (InfeasibleError, SolverError):
                 self._work = work
                 raise
+            if outcome.flight.flyable and outcome.flight.setting.grid.segments == problem.segments:
+                self._memory = work.remembered(outcome.flight, outcome.gap)
             self._work = work
-            return solution
+            return Solution(outcome, log, trials, remark)
 
     def warn(self, solution: Solution) -> Solution:
-        """Warn the caller's caller if the certified method did not keep its promise."""
-        if not solution.flyable and isinstance(self.method, Certified):
+        """Warn the caller's caller if the method did not keep its promise."""
+        if not solution.flyable and self.promises:
             warnings.warn(solution.message, ViolationWarning, stacklevel=3)
         return solution
+
+    def _warm(self, work: Workspace, problem: Problem, log: Log) -> tuple[Outcome, tuple[Trial, ...]]:
+        """What the last plan knew must never cost a solution, so a solve that finds none is repeated without it."""
+        try:
+            found = self._solve(work, problem, log, True)
+        except SolverError:
+            if not log.allows_call():
+                raise
+        else:
+            if found[0].flight.flyable or not (self.promises and log.allows_call()):
+                return found
+        return self._solve(work, problem, log, False)
+
+    def _solve(self, work: Workspace, problem: Problem, log: Log, warm: bool) -> tuple[Outcome, tuple[Trial, ...]]:
+        work.begin(log, self._memory if warm else None, warm)
+        shortest, longest = duration_range(problem)
+        if shortest < longest:
+            return search(self.method, work, problem)
+        return self.method._run(work.pose(problem, longest)), ()

@@ -1,7 +1,9 @@
-"""The small records that a solution carries."""
+"""The record of one solve: what a solution carries, and the log that gathers it."""
 
+import math
 from enum import StrEnum
-from typing import NamedTuple
+from time import perf_counter
+from typing import Any, NamedTuple
 
 from .backends.protocol import ConeStatus
 
@@ -14,9 +16,7 @@ class Status(StrEnum):
     VIOLATED = "violated"  # not flyable
 
 
-class SolverCall(NamedTuple):
-    """One call of the solver. `objective` is the program's, with σ, and is None where the call found no point."""
-
+class _Call(NamedTuple):
     program: str
     duration: float
     rho_tilde: float | None
@@ -25,6 +25,21 @@ class SolverCall(NamedTuple):
     objective: float | None
     iterations: int
     seconds: float
+
+
+class SolverCall(_Call):
+    """One call of the solver. `objective` is the program's, with σ, and is None where the call found no point.
+
+    `solver` names who answered. It is no entry of the tuple, so that a call unpacks into eight values.
+    """
+
+    solver = ""
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+        return {**super()._asdict(), "solver": self.solver}
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, solver={self.solver!r})"
 
 
 class Timings(NamedTuple):
@@ -49,3 +64,25 @@ class Trial(NamedTuple):
     outcome: str
     lower_bound: float | None = None
     cost: float | None = None
+
+
+class Log:
+    """Counts the solver calls and the seconds of one solve, across all its programs, durations and grids."""
+
+    def __init__(self, max_solves: int | None = None, time_limit: float | None = None) -> None:
+        self.history: list[SolverCall] = []
+        self.discretise = self.assembly = self.setup = self.check = 0.0
+        self.limited = max_solves is not None or time_limit is not None
+        self.max_solves = math.inf if max_solves is None else max_solves
+        self._time_limit = math.inf if time_limit is None else time_limit
+        self._start = perf_counter()
+
+    def allows_call(self, share: float = 1.0) -> bool:
+        """Whether one more call stays within this share of the budget."""
+        within_calls = len(self.history) + 1 <= share * self.max_solves
+        return within_calls and perf_counter() - self._start < share * self._time_limit
+
+    def timings(self) -> Timings:
+        """The seconds so far."""
+        solve = sum([call.seconds for call in self.history])
+        return Timings(self.discretise, self.assembly, self.setup, solve, self.check, perf_counter() - self._start)

@@ -8,10 +8,10 @@ import numpy as np
 
 from .base.arrays import Array
 from .base.output import PathLike, write_whole
+from .dynamics.setting import TOLERANCE
 from .flight.trajectory import Trajectory
-from .methods.log import Log
 from .methods.method import Outcome
-from .record import SolverCall, Status, Timings, Trial
+from .record import Log, SolverCall, Status, Timings, Trial
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ class Solution(Trajectory):
     Attributes
     ----------
     status : Status
-        "optimal": flyable, and within the method's gap of `lower_bound`. "feasible": flyable. "violated": not
+        "optimal": flyable, and within the method's gap of its bound. "feasible": flyable. "violated": not
         flyable. It comes from checks of `controls`, never from the solver.
     flyable : bool
         Whether the status is one of the first two.
@@ -36,8 +36,10 @@ class Solution(Trajectory):
     duration : float
         The final time; the chosen one, if it was free.
     time, states, controls, sigma : ndarray, N + 1 rows
+    masses, thrusts : ndarray of N + 1 rows, or None without mass
+        The true mass, and the thrust vector m u.
     eta : ndarray, shape (N, n_x)
-        The duals of the dynamics in the program that gave the controls, with the paper's sign.
+        The duals of the dynamics in the program that gave the controls, with the paper's sign; NaN if none did.
     cost : float
         The objective at `controls`, with ‖u_i‖ and not σ_i.
     lower_bound : float or None
@@ -45,10 +47,12 @@ class Solution(Trajectory):
     gap : float or None
         (cost − lower_bound) / |cost|, plus the rounding error of the cost where A is strongly unstable. None
         without a bound, or if the control is not flyable.
+    continuous_bound, continuous_gap : float or None
+        The same against controls of any shape, at this duration. Only the refined method proves them.
     least_norm : float
-        The least ‖u(t)‖ at any instant.
+        The least ‖u(t)‖ at any instant or, with mass, the least thrust.
     violated_edges, violated_vertices : ndarray of int
-        Where ‖u‖ leaves its bounds by more than 10⁻⁶ of them.
+        Where that leaves its bounds by more than 10⁻⁶ of them.
     margins : tuple of Margin
         For each of the problem's constraints, its least room and when that occurs.
     rho_tilde : float or None
@@ -60,17 +64,26 @@ class Solution(Trajectory):
     timings : Timings
     """
 
-    status: Status
-    sigma: Array
-    eta: Array
-    lower_bound: float | None
-    gap: float | None
-    rho_tilde: float | None
-    history: tuple[SolverCall, ...]
-    durations_tried: tuple[Trial, ...]
-    timings: Timings
-    _note: str
-    _marginal_cost: float  # about what one more unit of norm costs at a vertex
+    continuous_bound: float | None = None
+    continuous_gap: float | None = None
+
+    def __init__(self, outcome: Outcome, log: Log, trials: tuple[Trial, ...] = (), remark: str = "") -> None:
+        flight, answer = outcome.flight, outcome.answer
+        super().__init__(flight)
+        self.status = Status.OPTIMAL if outcome.optimal else Status.FEASIBLE if flight.flyable else Status.VIOLATED
+        self.sigma: Array = answer.sigma if answer else flight.usage.norms
+        self.eta: Array = answer.eta if answer else np.full_like(flight.states[1:], np.nan)
+        # Within the tolerances a flyable control can cost a hair less than a bound, and a lower bound stays one.
+        self.lower_bound, self.continuous_bound = (
+            min(bound, flight.cost) if bound is not None and flight.flyable else bound
+            for bound in (outcome.lower_bound, outcome.continuous_bound)
+        )
+        self.gap, self.continuous_gap, self.rho_tilde = outcome.gap, outcome.continuous_gap, outcome.rho_tilde
+        self._note = f"{outcome.note} {remark}".strip()
+        self._marginal_cost = answer.marginal_cost if answer else math.nan
+        self.history: tuple[SolverCall, ...] = tuple(log.history)
+        self.durations_tried = trials
+        self.timings: Timings = log.timings()
 
     @property
     def solver_calls(self) -> int:
@@ -80,34 +93,39 @@ class Solution(Trajectory):
     @property
     def message(self) -> str:
         """The status in a sentence."""
+        return f"{self._verdict()} {self._note}".strip()
+
+    def _verdict(self) -> str:
         if not self.flyable:
-            edges = len(self.violated_edges)
-            faults = [f"the norm bounds on {edges} edge{'s' * (edges > 1)}"] if edges else []
-            faults += [margin.constraint.kind for margin in self.margins if not margin.holds]
-            return f"Not flyable: it breaks {' and '.join(faults) or 'the range of numbers'}. {self._note}".strip()
+            edges, mass = len(self.violated_edges), self.problem.mass
+            faults = [f"the {'thrust' if mass else 'norm'} bounds on {edges} edge{'s' * (edges > 1)}"] if edges else []
+            if mass and self.masses is not None and self.masses[-1] < mass.dry * (1 - TOLERANCE):
+                faults.append("the dry mass")
+            hard = (margin for margin in self.margins if getattr(margin.constraint, "penalty", None) is None)
+            faults += [margin.constraint.kind for margin in hard if not margin.holds]
+            return f"Not flyable: it breaks {' and '.join(faults) or 'the range of numbers'}."
+        lead = "Flyable and optimal: within" if self.status == Status.OPTIMAL else "Flyable, and within"
+        when = " at the chosen duration" if self.durations_tried else ""
+        if self.continuous_gap is not None:
+            return f"{lead} {self.continuous_gap:.2g} (relative) of the least cost of a control of any shape{when}."
         if self.gap is None:
             return "Flyable. This method proves no bound on the cost."
-        scope = "on this grid at the chosen duration" if self.durations_tried else "on this grid"
-        lead = "Flyable and optimal: within" if self.status == Status.OPTIMAL else "Flyable, and within"
-        return f"{lead} {self.gap:.2g} (relative) of the least possible cost {scope}."
+        return f"{lead} {self.gap:.2g} (relative) of the least possible cost on this grid{when}."
 
     def to_dict(self) -> dict[str, Any]:
         """The solution as plain lists and numbers, fit for strict JSON: what is not finite becomes None."""
         names = (
             "status flyable message cost lower_bound gap duration least_norm violated_edges violated_vertices "
-            "rho_tilde solver_calls timings time states controls sigma eta history durations_tried"
+            "rho_tilde solver_calls timings time states controls sigma eta history durations_tried "
+            "masses thrusts continuous_bound continuous_gap"
         )
         data = {name: _plain(getattr(self, name)) for name in names.split()}
         data["margins"] = [_plain(margin) | {"constraint": margin.constraint.kind} for margin in self.margins]
         return data
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each vertex: time, the states x0, x1, ..., the controls u0, u1, ..., and their norm."""
-        n, m = self.problem.B.shape
-        header = ["time", *(f"x{k}" for k in range(n)), *(f"u{k}" for k in range(m)), "u_norm"]
-        table = np.column_stack([self.time, self.states, self.controls, np.linalg.norm(self.controls, axis=1)])
-        lines = [",".join(header), *(",".join(map(repr, row)) for row in table.tolist())]
-        write_whole(path, ("\n".join(lines) + "\n").encode())
+        """Write a row for each vertex: time, states x0, x1, ..., controls u0, u1, ..., their norm, and mass and thrust."""
+        write_whole(path, csv_of(self).encode())
 
     def plot(
         self,
@@ -120,9 +138,9 @@ class Solution(Trajectory):
 
         Parameters
         ----------
-        kind : {"trajectory", "norm", "control", "states"}, optional
-            One picture: the path with control arrows, ‖u(t)‖ between its bounds, the control's path round the
-            inner ball, or the states against time. By default, a figure with all that apply.
+        kind : {"trajectory", "norm", "control", "states", "mass"}, optional
+            One picture: the path with control arrows, ‖u(t)‖ or the thrust between its bounds, the control's path
+            round the inner ball, the states against time, or the mass above the dry mass. By default, all that apply.
         ax : Axes or sequence of Axes, optional
             Where to draw. Without `kind`, one axes gets "norm", and a sequence is filled in the order above.
         position : sequence of int, optional
@@ -145,19 +163,21 @@ class Solution(Trajectory):
         return f"<Solution: {self.status}, cost {self.cost:.7g}{gap}{edges}, duration {self.duration:.6g}, {calls}>"
 
 
-def solution_of(outcome: Outcome, log: Log, trials: tuple[Trial, ...] = ()) -> Solution:
-    """The solution that a method's outcome stands for."""
-    solution, flight = Solution(), outcome.flight
-    solution.__dict__.update(flight.trajectory.__dict__)
-    program, result, bound = outcome.answer.stage.program, outcome.answer.result, outcome.lower_bound
-    solution.sigma, solution.eta = program._sigmas(result.x), program._eta(result.y)
-    # Within the tolerances a flyable control can cost a hair less than the bound, and a lower bound stays one.
-    solution.lower_bound = min(bound, flight.cost) if bound is not None and flight.flyable else bound
-    solution.gap, solution._marginal_cost = outcome.gap, program._scale / program._unit
-    solution.status = Status.OPTIMAL if outcome.optimal else Status.FEASIBLE if flight.flyable else Status.VIOLATED
-    solution.rho_tilde, solution._note = outcome.rho_tilde, outcome.note
-    solution.history, solution.durations_tried, solution.timings = tuple(log.history), trials, log.timings()
-    return solution
+def marginal_cost_of(solution: Solution) -> float:
+    """About what one more unit of norm costs at a vertex."""
+    return solution._marginal_cost
+
+
+def csv_of(solution: Solution) -> str:
+    """What `Solution.to_csv` writes."""
+    n, m = solution.problem.B.shape
+    header = ["time", *(f"x{k}" for k in range(n)), *(f"u{k}" for k in range(m)), "u_norm"]
+    columns = [solution.time, solution.states, solution.controls, np.linalg.norm(solution.controls, axis=1)]
+    if solution.masses is not None and solution.thrusts is not None:
+        header += ["mass", *(f"thrust{k}" for k in range(m)), "thrust_norm"]
+        columns += [solution.masses, solution.thrusts, np.linalg.norm(solution.thrusts, axis=1)]
+    rows = np.column_stack(columns).tolist()
+    return "\n".join([",".join(header), *(",".join(map(repr, row)) for row in rows)]) + "\n"
 
 
 def _plain(value: Any) -> Any:

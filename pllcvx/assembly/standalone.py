@@ -3,15 +3,19 @@
 import numpy as np
 
 from ..base import fields
-from ..dynamics.discrete import Flow
+from ..base.memory import require_memory
 from ..dynamics.perturbation import perturb
-from ..errors import ProblemError
-from ..model.derived import fixed_grid, require_problem
-from ..model.problem import Problem
-from ..model.term import Hold
-from .forms import Form
+from ..dynamics.setting import Setting
+from ..errors import InfeasibleError, ProblemError
+from ..model.derived import fixed_grid, require_papers_scope, require_problem
+from ..model.grid import Hold
+from ..model.problem import Problem, footprint
+from .forms import Form, Raised, Relaxed, Unlimited, bounding_form
+from .forms.tangent import Tangent
 from .frame import Frame
+from .layout import Layout, places_needed, shape_of
 from .program import Program
+from .start import Start
 
 
 def assemble(
@@ -28,7 +32,8 @@ def assemble(
 ) -> Program:
     """Build a problem's sparse cone program. With no keyword, that is Problem 3 of the paper.
 
-    State constraints are imposed at the vertices; `solve` adds the rows between them.
+    With mass it is the certified method's bound program. State constraints are imposed at the vertices and at the
+    ends of their windows; `solve` adds the rows between them.
 
     Parameters
     ----------
@@ -47,29 +52,43 @@ def assemble(
     seed : int
         Seeds the perturbation.
     keep_states : bool, optional
-        Whether every state is a variable. By default only the last is, unless the problem has state
-        constraints or strongly unstable dynamics.
+        Whether every state is a variable. By default only the last is, unless a term speaks of the
+        states along the way, or the dynamics are strongly unstable.
     quadratic : bool
         Put squares into a matrix P. By default the program is a pure SOCP.
     """
     require_problem(problem)
     grid = fixed_grid(problem, fields.choice("hold", hold, ("linear", "constant")), "assemble")
-    form: Form = "tangent" if fields.flag("tangent", tangent) else "relaxed"
-    if rho_tilde is not None:
-        if tangent:
-            raise ProblemError("rho_tilde: the tangent program has no ρ̃; give rho_tilde or tangent, not both")
-        form = "raised" if fields.flag("rate_limit", rate_limit) else "unlimited"
-    elif not fields.flag("rate_limit", rate_limit):
+    if rho_tilde is not None and fields.flag("tangent", tangent):
+        raise ProblemError("rho_tilde: the tangent program has no ρ̃; give rho_tilde or tangent, not both")
+    if not fields.flag("rate_limit", rate_limit) and rho_tilde is None:
         raise ProblemError("rate_limit: only Problem 5 has that limit; give rho_tilde too")
-    if grid.hold == "constant" and form != "relaxed":
+    if grid.hold == "constant" and (tangent or rho_tilde is not None):
         raise ProblemError('hold: a constant hold has no edges to protect; use "linear" with rho_tilde or tangent')
     size, seed = fields.number("perturbation", perturbation), fields.whole("seed", seed, least=0)
+    if rho_tilde is not None or grid.hold == "constant":
+        require_papers_scope(problem, grid.hold, "this program", "leave rho_tilde and hold out, to get a relaxation")
+    require_memory(*footprint(problem, solving=False))
     with np.errstate(all="ignore"):
-        frame = Frame(problem, grid, perturb(Flow(problem, grid).discretise(), size, seed))
-        needed = frame.needs_states
-        if keep_states is not None and not fields.flag("keep_states", keep_states) and needed:
-            raise ProblemError("keep_states: state constraints and unstable dynamics need the states; leave it out")
-        program = Program(frame, frame.start(problem), form, fields.flag("quadratic", quadratic), keep_states or needed)
+        setting = Setting(problem, grid)
+        form: Form = Tangent() if fields.flag("tangent", tangent) else Relaxed()
+        if problem.mass is not None:
+            form = bounding_form(setting)
+        elif rho_tilde is not None:
+            form = (Raised if rate_limit else Unlimited)(setting.admissible.high)
+        start = Start(setting, Frame(setting, perturb(setting.flow.dynamics, size, seed)))
+        shape = shape_of(start, tuple(range(len(setting.spans))))
+        if keep_states is not None:
+            if shape.keeps_states and not fields.flag("keep_states", keep_states):
+                raise ProblemError("keep_states: these terms, or unstable dynamics, need the states; leave it out")
+            shape = shape._replace(keeps_states=fields.flag("keep_states", keep_states))
+        layout = Layout(start, shape, form, fields.flag("quadratic", quadratic), places_needed(start, shape.paths, {}))
+        layout.fill(start, form, {})
+    if form.rules_out(layout.sheet):
+        raise InfeasibleError(
+            "mass: even at rho_min the fuel runs out before the end. Carry more, or fly for less long."
+        )
+    program = Program(layout, form)
     if rho_tilde is not None:
         program.set_rho_tilde(rho_tilde)
     return program

@@ -7,6 +7,7 @@ from .protocol import Backend
 from .scs import SCS
 
 BACKENDS: dict[str, type[Clarabel | ECOS | SCS]] = {cls.name: cls for cls in (Clarabel, ECOS, SCS)}
+DEFAULT_BACKEND = "clarabel"
 
 
 def resolve_backend(backend: str | Backend) -> Backend:

@@ -31,7 +31,7 @@ class Audit:
         false one.
         """
         program = self._program
-        value, residual = self._dual(result)
+        value, residual = self._dual(result.y, result.z)
         residual += program.c
         if program.P is not None:
             squared = result.x.take(program.P.indices)
@@ -40,16 +40,17 @@ class Audit:
             value -= 0.5 * inner(curvature, squared)
         return value - inner(np.abs(residual), extent)
 
-    def refutes(self, result: ConeResult, extent: Array) -> bool:
-        """Whether the duals prove, by Farkas' lemma, that no point with |x| ≤ extent is feasible."""
-        value, residual = self._dual(result)
-        rounding = 1e-12 * inner(np.abs(np.concatenate([result.y, result.z])), np.abs(self._program.rhs))
-        return value > inner(np.abs(residual), extent) + rounding
+    def refutes(self, duals: Array, extent: Array, play: Array) -> bool:
+        """Whether [y; z] proves, by Farkas' lemma, that no x with |x| ≤ extent is in the cones with |A x − b| ≤ play."""
+        y, z = duals[: len(play)], duals[len(play) :]
+        value, residual = self._dual(y, z)
+        rounding = 1e-12 * inner(np.abs(duals), np.abs(self._program.rhs))
+        return value > inner(np.abs(residual), extent) + inner(np.abs(y), play) + rounding
 
-    def _dual(self, result: ConeResult) -> tuple[float, Array]:
+    def _dual(self, y: Array, z: Array) -> tuple[float, Array]:
         """−bᵀy − hᵀz and Aᵀy + Gᵀz, with z moved into the cones."""
         program = self._program
-        duals = np.concatenate([result.y, self._lift(result.z)])
+        duals = np.concatenate([y, self._lift(z)])
         product = np.bincount(self._columns, program.matrix.data * duals[self._rows], len(program.c))
         return -inner(duals, program.rhs), np.asarray(product, dtype=np.float64)
 

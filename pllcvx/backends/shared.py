@@ -38,7 +38,7 @@ class Solver(Frozen):
                 self._try_option(module, key, value)
             except Exception as error:  # each solver refuses in its own way, Clarabel with a bare Exception
                 raise ProblemError(f"{place}: the solver refuses {value!r:.60}: {error}") from None
-        self._set(**options)
+        super().__init__(**options)
 
     def _module(self) -> ModuleType:
         try:

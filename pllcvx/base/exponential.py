@@ -38,3 +38,12 @@ def exponential(M: Array) -> Array:
 
 def _norm(M: Array) -> float:
     return float(np.add.reduce(np.abs(M), axis=-1).max())
+
+
+def powers(rows: Array, M: Array, count: int) -> Array:
+    """rows, rows M, rows M², ...: `count` of them along a new first axis, by repeated squaring."""
+    stack = rows[None]
+    while len(stack) < count:
+        stack = np.concatenate([stack, stack[: count - len(stack)] @ M])
+        M = M @ M
+    return stack

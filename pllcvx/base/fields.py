@@ -28,32 +28,41 @@ def bad(name: str, expected: str, got: object) -> ProblemError:
     return ProblemError(f"{name}: expected {expected}, got {shown}")
 
 
-def number(name: str, value: object, *, positive: bool = False) -> float:
-    """A finite real number that is at least zero, or above zero if `positive`."""
+def real(name: str, value: object) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ma.MaskedArray) and value.mask.any():
+        raise bad(name, "a number, not a masked one", value)
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):
         raise bad(name, "a real number", value)
-    real: Any = value.item() if isinstance(value, np.generic) else value
-    if not abs(real) <= limits.LARGEST:
-        raise bad(name, f"a finite number of size at most {limits.LARGEST:g}", real)
-    if real < 0 or (positive and real == 0):
-        raise bad(name, "a number above 0" if positive else "a number that is at least 0", real)
-    if positive and real < limits.SMALLEST:
-        raise bad(name, f"at least {limits.SMALLEST:g} (use smaller units)", real)
-    return float(real)
+    plain: Any = value.item() if isinstance(value, np.generic) else value
+    if not abs(plain) <= limits.LARGEST:
+        raise bad(name, f"a finite number of size at most {limits.LARGEST:g}", plain)
+    return float(plain)
+
+
+def number(name: str, value: object, *, positive: bool = False) -> float:
+    """A finite real number that is at least zero, or above zero if `positive`."""
+    result = real(name, value)
+    shown = value if isinstance(value, int) else result
+    if result < 0 or (positive and result == 0):
+        raise bad(name, "a number above 0" if positive else "a number that is at least 0", shown)
+    if positive and result < limits.SMALLEST:
+        raise bad(name, f"at least {limits.SMALLEST:g} (use smaller units)", shown)
+    return result
 
 
 def whole(name: str, value: object, least: int) -> int:
     """A whole number; 16.0 counts as 16."""
     expected = f"a whole number that is at least {least}"
     try:
-        real = number(name, value)
+        result = number(name, value)
     except ProblemError:
         raise bad(name, expected, value) from None
-    if real < least or real != int(real):
+    if result < least or result != int(result):
         raise bad(name, expected, value)
-    return int(value) if isinstance(value, numbers.Integral) else int(real)
+    return int(value) if isinstance(value, numbers.Integral) else int(result)
 
 
 def choice(name: str, value: object, options: Sequence[Choice]) -> Choice:
@@ -71,9 +80,9 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def vector(name: str, value: object) -> Array:
-    """A 1-D array, from a flat list, a single number, or one row or column."""
-    array = real_array(name, value)
+def vector(name: str, value: object, *, unbounded: bool = False) -> Array:
+    """A 1-D array, from a flat list, a single number, or one row or column. With `unbounded`, entries may be +∞."""
+    array = real_array(name, value, unbounded)
     if array.ndim == 2 and 1 not in array.shape:
         raise ProblemError(f"{name}: expected a vector, got a matrix of shape {array.shape}")
     return array if array.ndim == 1 else array.reshape(-1)
@@ -91,9 +100,9 @@ def require_length(name: str, array: Array, length: int, reason: str) -> None:
         raise ProblemError(f"{name}: expected {length} entries, {reason}, got {len(array)}")
 
 
-def real_array(name: str, value: Any, rows: int = limits.DIMENSION) -> Array:
-    """A read-only float copy with at most two axes and finite real entries."""
-    _require_small(name, value, rows)
+def real_array(name: str, value: Any, unbounded: bool = False) -> Array:
+    """A read-only float copy with at most two axes and finite real entries, or with `unbounded` also +∞."""
+    _require_small(name, value, limits.DIMENSION)
     if isinstance(value, np.ma.MaskedArray) and value.mask.any():
         raise ProblemError(f"{name}: expected a value in every entry, got a masked array with gaps")
     try:
@@ -109,8 +118,9 @@ def real_array(name: str, value: Any, rows: int = limits.DIMENSION) -> Array:
     if array.size == 0 or array.ndim > 2:
         raise bad(name, "a vector or a matrix with at least one entry", value)
     result = np.array(array, dtype=np.float64, order="C")
-    if not np.abs(result).max() <= limits.LARGEST:
-        place = np.argwhere(~(np.abs(np.atleast_1d(result)) <= limits.LARGEST))[0].tolist()
+    sizes = np.where(result == np.inf, 0.0, np.abs(result)) if unbounded else np.abs(result)
+    if not sizes.max() <= limits.LARGEST:
+        place = np.argwhere(~(np.atleast_1d(sizes) <= limits.LARGEST))[0].tolist()
         got = float(np.atleast_1d(result)[tuple(place)])
         raise bad(f"{name}{place}", f"a finite number of size at most {limits.LARGEST:g}", got)
     result.setflags(write=False)
@@ -135,5 +145,7 @@ def _require_small(name: str, value: object, rows: int, axes: int = 2) -> None:
     if nested:
         assert isinstance(value, Sequence)
         for entry in value:
+            if np.ma.is_masked(entry):
+                raise ProblemError(f"{name}: expected a value in every entry, got a masked array with gaps")
             if type(entry) is not float and type(entry) is not int:
                 _require_small(name, entry, limits.DIMENSION, axes - 1)

@@ -1,8 +1,10 @@
 """The base of the immutable values: problems, terms, methods and back ends."""
 
-from typing import Any, Self
+from typing import Any, TypeVar
 
 import numpy as np
+
+Value = TypeVar("Value", bound="Frozen")
 
 
 class Frozen:
@@ -12,14 +14,8 @@ class Frozen:
     and these take lists and store arrays.
     """
 
-    def _set(self, **fields: object) -> None:
+    def __init__(self, **fields: object) -> None:
         self.__dict__.update(fields)
-
-    def _with(self, **fields: object) -> Self:
-        """A copy with fields that the caller has already checked."""
-        copy = object.__new__(type(self))
-        copy.__dict__.update(self.__dict__, **fields)
-        return copy
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; build a new one to change {name}")
@@ -33,16 +29,24 @@ class Frozen:
                 value.setflags(write=False)
         self.__dict__.update(state)
 
-    def _plain(self) -> dict[str, Any]:
-        """The fields that are set, with lists for arrays."""
-        fields = ((name, value) for name, value in self.__dict__.items() if value is not None)
-        return {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in fields}
-
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frozen) and type(other) is type(self) and self._plain() == other._plain()
+        return isinstance(other, Frozen) and type(other) is type(self) and plain(self) == plain(other)
 
     def __hash__(self) -> int:
         return hash((type(self), *(value for value in self.__dict__.values() if isinstance(value, int | float | str))))
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self._plain().items())})"
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in plain(self).items())})"
+
+
+def changed(value: Value, **fields: object) -> Value:
+    """A copy with fields that the caller has already checked."""
+    copy = object.__new__(type(value))
+    copy.__dict__.update(value.__dict__, **fields)
+    return copy
+
+
+def plain(value: Frozen) -> dict[str, Any]:
+    """The fields that are set, with lists for arrays."""
+    fields = ((name, field) for name, field in value.__dict__.items() if field is not None)
+    return {name: field.tolist() if isinstance(field, np.ndarray) else field for name, field in fields}

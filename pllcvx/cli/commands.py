@@ -10,11 +10,11 @@ from .. import examples, planner
 from ..base.output import path_text
 from ..errors import InfeasibleError, ProblemError, SolverError, bare_reason
 from ..methods import Certified, Relaxed, Ternary, resolve_method
+from ..methods.sweep import FAILED, INFEASIBLE
 from ..model.problem import Problem, load
 from ..solution import Solution
 from ..study.analysis import analyse
 from ..study.diagnosis import diagnose
-from ..study.sweep import FAILED, INFEASIBLE
 from . import report
 
 FLYABLE, NOT_FLYABLE, BAD_INPUT = 0, 1, 2

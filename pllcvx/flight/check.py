@@ -1,87 +1,138 @@
 """Flying a control, and checking every constraint on it."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from ..base.arrays import Array, lengths
-from ..base.edges import closest_points
-from ..dynamics.discrete import Dynamics, Flow
-from ..model.constraints import ControlConstraint, StateConstraint, TerminalState
-from ..model.problem import Problem
-from .path import PATH_TOLERANCE, Peaks, path_peaks
-from .trajectory import Margin, Trajectory
+from ..dynamics.setting import TOLERANCE, Setting
+from ..model.constraints import Constraint
+from ..model.outline import Pin
+from .path import Peaks, path_peaks
+from .steering import worst_steering
 
-BOUND_TOLERANCE = 1e-6  # of the bound on the norm; of ρ_max for the other constraints on the control
-TERMINAL_TOLERANCE = 1e-6  # of the largest value of M x on the way
 NONE = np.empty(0, dtype=np.intp)
 
 
+class Margin(NamedTuple):
+    """The least room that a constraint has, in its own units, and when. Below zero, that is an excess."""
+
+    constraint: Constraint
+    margin: float  # infinite if the constraint binds at no time of the flight
+    time: float
+    holds: bool  # within the constraint's tolerance
+
+
 class Flight:
-    """A control's trajectory under the true dynamics, with what the methods need to improve on it.
+    """What the controls u, shape (N + 1, n_u), do under the true dynamics. Nothing else says that they are flyable.
 
     `doubt` bounds the rounding error of the last state, where unstable dynamics make that matter, and
     `cost_doubt` is what that error can do to the cost.
     """
 
-    def __init__(self, problem: Problem, flow: Flow, dynamics: Dynamics, u: Array, doubt: Array | None = None) -> None:
-        path = self.trajectory = Trajectory()
-        grid, x = flow.grid, dynamics.fly(problem.x_init, u)
-        path.problem, path._grid, path.states, path.controls = problem, grid, x, u
-        self._flow, self._doubt = flow, doubt
+    def __init__(self, setting: Setting, u: Array, doubt: Array | None = None) -> None:
+        self.setting, self.controls, self._doubt = setting, u, doubt
+        grid, outline, admissible = setting.grid, setting.outline, setting.admissible
+        x = self.states = setting.flow.dynamics.fly(setting.problem.x_init, u)
 
-        norms = self.norms = lengths(u)
-        least = lengths(closest_points(u)) if grid.hold == "linear" else norms[:-1]
-        low, high = problem.rho_min * (1 - BOUND_TOLERANCE), problem.rho_max * (1 + BOUND_TOLERANCE)
-        path.least_norm = float(np.minimum.reduce(least))
-        self.below_ceiling = bool(np.maximum.reduce(norms) <= high)
-        path.violated_edges = path.violated_vertices = NONE
-        if not (path.least_norm >= low and self.below_ceiling):
-            above = ~(norms <= high)
-            ends_above = above[:-1] | above[1:] if grid.hold == "linear" else above[:-1]
-            path.violated_edges = np.flatnonzero((least < low) | ends_above)
-            path.violated_vertices = np.flatnonzero((norms < low) | above)
-        path.cost = self.cost = sum([term._value(grid, norms, x[-1]) for term in problem.costs])
-        self.cost_doubt = 0.0
-        if doubt is not None:
-            ends = x[-1] + np.concatenate([np.diag(doubt), -np.diag(doubt)])
-            costs = [sum([term._value(grid, norms, end) for term in problem.costs]) for end in ends]
-            self.cost_doubt = float(np.abs(np.subtract(costs, self.cost)).sum()) / 2
+        usage = self.usage = admissible.usage(u, grid)
+        low, high = admissible.low * (1 - TOLERANCE), admissible.high * (1 + TOLERANCE)
+        self.least_norm = float(np.minimum.reduce(usage.least))
+        self.below_ceiling = bool(np.maximum.reduce(usage.greatest) <= high)
+        self.violated_edges = self.violated_vertices = NONE
+        if not (self.least_norm >= low and self.below_ceiling):
+            self.violated_edges = np.flatnonzero((usage.least < low) | ~(usage.greatest <= high))
+            self.violated_vertices = np.flatnonzero((usage.vertices < low) | ~(usage.vertices <= high))
+        self.has_fuel = usage.delta_v is None or usage.delta_v <= admissible.widened(TOLERANCE).budget
 
-        constrained = any(isinstance(term, StateConstraint) for term in problem.constraints)
-        self.peaks: list[Peaks] = path_peaks(flow, x, u) if constrained else []
-        path.margins, peaks = (), iter(self.peaks)
-        self.on_target = True
-        for term in problem.constraints:
-            if isinstance(term, TerminalState):
-                margin = self._terminal_margin(term)
-                self.on_target &= margin.holds
-            elif isinstance(term, ControlConstraint):
-                margin = self._control_margin(term)
-            else:
-                found = next(peaks)
-                margin = Margin(term, -found.worst, found.worst_time, bool(found.relative.max() <= PATH_TOLERANCE))
-            path.margins += (margin,)
-        self.keeps_constraints = all(margin.holds for margin in path.margins) and abs(self.cost) < np.inf
-        path.flyable = self.flyable = self.keeps_constraints and not len(path.violated_edges)
+        self.peaks: list[Peaks] = path_peaks(setting, x, u) if outline.paths else []
+        self.running_cost = outline.running_cost(grid, usage.norms, usage.delta_v)
+        self.cost = self.running_cost + outline.state_cost(grid, x)
+        self.cost_doubt = 0.0 if doubt is None else self._cost_doubt(doubt)
+
+        self.on_target = self.keeps_convex = self.keeps_cones = True
+        self.margins: tuple[Margin, ...] = self._margins() if setting.problem.constraints else ()
+        self.keeps_convex &= self.on_target and abs(self.cost) < math.inf
+        self.in_bounds = self.keeps_cones and self.has_fuel and not len(self.violated_edges)
+        self.flyable = self.keeps_convex and self.in_bounds
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
-        """Lower is better: flyable controls by cost, then those that break only the norm bounds, by how far."""
-        return not self.flyable, not self.keeps_constraints, self.cost if self.flyable else -self.trajectory.least_norm
+        """Lower is better: flyable controls by cost, then those that keep the convex constraints, by their norm."""
+        return not self.flyable, not self.keeps_convex, self.cost if self.flyable else -self.least_norm
 
-    def _terminal_margin(self, term: TerminalState) -> Margin:
-        path = self.trajectory
-        values = term._apply(path.states)
-        misses = np.abs(values[-1] - term.target)
-        if self._doubt is not None:
-            misses += np.abs(term._map(len(self._doubt))).dot(self._doubt)
-        miss, size = float(misses.max()), np.abs(values).max()
-        if not miss <= TERMINAL_TOLERANCE * size:  # the largest value may lie between the vertices
-            size = np.abs(term._apply(self._flow.sample(path.states, path.controls))).max()
-        return Margin(term, -miss, path.duration, bool(miss <= TERMINAL_TOLERANCE * size))
+    def costs_nothing(self) -> bool:
+        """Whether the whole cost is for misses that lie within the tolerance of a constraint."""
+        outline = self.setting.outline
+        if self.running_cost or outline.terminal is not None or any(p.relative.max() > TOLERANCE for p in self.peaks):
+            return False
+        return all(
+            self._within(np.abs(self.states[0 if running else -1 :].dot(matrix.T) - target).max(axis=0), matrix)
+            for matrix, target, _, _, running in outline.distances
+        )
 
-    def _control_margin(self, term: ControlConstraint) -> Margin:
-        path = self.trajectory
-        excess = term._excess(path.controls, path._grid)
-        worst = int(excess.argmax())
-        holds = bool(excess[worst] <= BOUND_TOLERANCE * path.problem.rho_max)
-        return Margin(term, -float(excess[worst]) * term._per_control(path._grid), worst * path._grid.step, holds)
+    def _margins(self) -> tuple[Margin, ...]:
+        """The margin of each constraint. This also charges the soft ones."""
+        setting, u = self.setting, self.controls
+        grid, outline, room = setting.grid, setting.outline, TOLERANCE * setting.admissible.ceiling
+        found: dict[int, tuple[float, float, bool]] = {}  # the excess, its position, and whether it holds
+        for pin in outline.pins:
+            found[pin.place] = self._pin_miss(pin)
+            self.on_target &= found[pin.place][2]
+        for place, value in outline.firsts:
+            miss = float(lengths(u[0] - value))
+            found[place] = miss, 0.0, miss <= room
+            self.keeps_convex &= miss <= room
+        for place, most in outline.rates:
+            moves = lengths(u[1:] - u[:-1])
+            excess = float(moves.max()) - most * grid.step
+            found[place] = excess / grid.step, float(moves.argmax()), excess <= room
+            self.keeps_convex &= excess <= room
+        for steering in outline.steerings:
+            excess, own, position = worst_steering(steering, grid, u)
+            found[steering.place] = own, position, excess <= room
+            if steering.convex:
+                self.keeps_convex &= excess <= room
+            else:
+                self.keeps_cones &= excess <= room
+        for path, peaks in zip(outline.paths, self.peaks, strict=True):
+            holds = bool(peaks.relative.max() <= TOLERANCE)
+            found[path.place] = peaks.worst, peaks.worst_position, holds
+            if path.penalty is None:
+                self.keeps_convex &= holds
+            else:
+                self.cost += path.penalty * grid.step * float(np.maximum(peaks.excess, 0.0).sum())
+        margins = []
+        for place, term in enumerate(setting.problem.constraints):
+            excess, position, holds = found.get(place, (-math.inf, 0.0, True))
+            margins.append(Margin(term, -excess, grid.duration * (position / grid.segments), holds))
+        return tuple(margins)
+
+    def _pin_miss(self, pin: Pin) -> tuple[float, float, bool]:
+        grid = self.setting.grid
+        position = grid.position(pin.time)
+        if position < 0:
+            return -math.inf, 0.0, True
+        state = self.states[int(position)]
+        if position != int(position):
+            state = self.setting.flow.states_at(self.states, self.controls, *grid.split(np.array([position])))[0]
+        misses = np.abs(pin.matrix.dot(state) - pin.target)
+        if self._doubt is not None and position == grid.segments:
+            misses += np.abs(pin.matrix).dot(self._doubt)
+        return float(misses.max()), position, self._within(misses, pin.matrix)
+
+    def _within(self, misses: Array, matrix: Array) -> bool:
+        setting, x = self.setting, self.states
+        if (misses <= TOLERANCE * setting.sizes(matrix, x, floored=False)).all():
+            return True
+        between = setting.flow.sample(x, self.controls).reshape(-1, x.shape[1])
+        return bool((misses <= TOLERANCE * setting.sizes(matrix, between)).all())
+
+    def _cost_doubt(self, doubt: Array) -> float:
+        grid, outline, x = self.setting.grid, self.setting.outline, self.states.copy()
+        cost, total = outline.state_cost(grid, x), 0.0
+        for shift in np.concatenate([np.diag(doubt), -np.diag(doubt)]):
+            x[-1] = self.states[-1] + shift
+            total += abs(outline.state_cost(grid, x) - cost) / 2
+        return total

@@ -1,41 +1,33 @@
 """A control and the states that it flies, at any time."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base import fields
 from ..base.arrays import Array, Indices
-from ..dynamics.discrete import Flow
-from ..model.constraints import Constraint
-from ..model.problem import Problem
-from ..model.term import Grid
+from ..base.edges import mean_norms
+from ..dynamics.flow import Flow
+from ..errors import ProblemError
+from ..model.grid import Grid
+from .check import Flight, Margin
 
-
-class Margin(NamedTuple):
-    """The least room that a constraint has, in its own units, and when. Below zero, that is an excess."""
-
-    constraint: Constraint
-    margin: float
-    time: float
-    holds: bool  # within the constraint's tolerance
+__all__ = ["Margin", "Trajectory", "grid_of"]
 
 
 class Trajectory:
     """The part of a solution that follows from its controls alone."""
 
-    problem: Problem
-    states: Array
-    controls: Array
-    cost: float
-    least_norm: float
-    violated_edges: Indices
-    violated_vertices: Indices
-    margins: tuple[Margin, ...]
-    flyable: bool
-    _grid: Grid
+    masses: Array | None = None
+
+    def __init__(self, flight: Flight) -> None:
+        self.problem, self._grid = flight.setting.problem, flight.setting.grid
+        self.states, self.controls, self.masses = flight.states, flight.controls, flight.usage.masses
+        self.cost, self.least_norm, self.flyable = flight.cost, flight.least_norm, flight.flyable
+        self.violated_edges, self.violated_vertices = flight.violated_edges, flight.violated_vertices
+        self.margins: tuple[Margin, ...] = flight.margins
 
     @property
     def duration(self) -> float:
@@ -46,6 +38,11 @@ class Trajectory:
     def time(self) -> Array:
         """The times of the vertices, shape (N + 1,)."""
         return np.linspace(0.0, self._grid.duration, self._grid.segments + 1)
+
+    @property
+    def thrusts(self) -> Array | None:
+        """The thrust vector m u at each vertex, shape (N + 1, n_u), or None without mass."""
+        return None if self.masses is None else self.masses[:, None] * self.controls
 
     def control_at(self, t: ArrayLike) -> Array:
         """The control at a time, shape (n_u,), or at an array of times, with n_u as one more axis."""
@@ -59,6 +56,19 @@ class Trajectory:
         edges, fractions, shape = self._locate(t)
         states = Flow(self.problem, self._grid).states_at(self.states, self.controls, edges, fractions)
         return states.reshape(*shape, self.states.shape[1])
+
+    def mass_at(self, t: ArrayLike) -> Any:
+        """The exact mass at a time, or at each of an array of times."""
+        if self.masses is None or self.problem.mass is None:
+            raise ProblemError("mass: this problem burns none, so it has no mass or thrust; give it mass=Mass(...)")
+        edges, fractions, shape = self._locate(t)
+        reached = self.control_at(t).reshape(len(edges), self.controls.shape[1])
+        spent = self._grid.step * fractions * mean_norms(self.controls[edges], reached)
+        return (self.masses[edges] * np.exp(-spent / self.problem.mass.exhaust_velocity)).reshape(shape)[()]
+
+    def thrust_at(self, t: ArrayLike) -> Array:
+        """The exact thrust vector m u at a time, shape (n_u,), or at an array of times, with n_u as one more axis."""
+        return np.asarray(np.asarray(self.mass_at(t))[..., None] * self.control_at(t))
 
     def _locate(self, t: Any) -> tuple[Indices, Array, tuple[int, ...]]:
         expected = f"times from 0 to {self.duration:g}"
@@ -74,3 +84,8 @@ class Trajectory:
             raise fields.bad("t", expected, float(flat[outside][0]))
         edges = np.clip(self.time.searchsorted(flat, side="right") - 1, 0, self._grid.segments - 1)
         return edges, np.clip((flat - self.time[edges]) / self._grid.step, 0.0, 1.0), times.shape
+
+
+def grid_of(trajectory: Trajectory) -> Grid:
+    """The grid on which a trajectory was flown."""
+    return trajectory._grid

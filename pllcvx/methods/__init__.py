@@ -5,12 +5,13 @@ import functools
 from ..base import fields
 from .certified import Certified
 from .method import Method
+from .refined import Refined
 from .relaxed import Relaxed
 from .ternary import Ternary
 
-__all__ = ["METHODS", "Certified", "Relaxed", "Ternary", "resolve_method"]
+__all__ = ["METHODS", "Certified", "Refined", "Relaxed", "Ternary", "resolve_method"]
 
-METHODS: dict[str, type[Method]] = {cls.name: cls for cls in (Certified, Ternary, Relaxed)}
+METHODS: dict[str, type[Method]] = {cls.name: cls for cls in (Certified, Refined, Ternary, Relaxed)}
 
 
 def resolve_method(method: str | Method) -> Method:

@@ -1,14 +1,14 @@
-"""The certified method: a lower bound from the tangent program, and a flyable control from it or from planes."""
+"""The certified method: a lower bound from a relaxation, and a flyable control from it or from planes."""
 
 import math
 
-import numpy as np
-
+from ..assembly import Bounding, bounding_form
 from ..base import fields
 from ..errors import SolverError
-from .log import Log
+from ..record import Log
 from .method import DEFAULT_GAP, Method, Outcome, infeasible, proven_bound
 from .planes import separate
+from .rescue import rescue
 from .workspace import Workspace
 
 
@@ -18,7 +18,8 @@ class Certified(Method):
     Parameters
     ----------
     gap : float
-        The relative distance from the lower bound at which to stop, and within which a result is "optimal".
+        The relative distance from the lower bound at which to stop, and within which a result is "optimal". With
+        mass the rounds stop at 0.1% already, unless this is below its default.
     max_solves : int, optional
         The most solver calls to make. Without it, the method stops when it makes no more progress.
     time_limit : float, optional
@@ -33,61 +34,95 @@ class Certified(Method):
     def __init__(
         self, *, gap: float = DEFAULT_GAP, max_solves: int | None = None, time_limit: float | None = None
     ) -> None:
-        self._set(
-            gap=fields.number("gap", gap),
-            max_solves=None if max_solves is None else fields.whole("max_solves", max_solves, least=1),
-            time_limit=None if time_limit is None else fields.number("time_limit", time_limit),
-        )
+        super().__init__(gap=fields.number("gap", gap), **budget_fields(max_solves, time_limit))
 
     def _log(self) -> Log:
         return Log(self.max_solves, self.time_limit)
 
     def _run(self, work: Workspace) -> Outcome:
-        problem = work.problem
-        plan = work.settle(self._bounding_form(problem))
-        if plan is None:
-            raise infeasible(work)
-        best = Outcome(plan.answer, plan.flight, proven_bound(work, plan.bound), self.gap)
-        if best.flight.flyable:
-            return best
-        if problem.rho_min > 0:
-            best = _either_sign(work, best) if problem.B.shape[1] == 1 else separate(work, best)
-        return best if best.flight.flyable else best._replace(note=_advice(work, best))
+        return certify(work, self.gap)
 
 
-def _either_sign(work: Workspace, best: Outcome) -> Outcome:
-    """One input cannot cross zero, so it keeps its sign, and the problem is convex for each sign."""
-    bounds, rho_min, first = [], work.problem.rho_min, 1.0 if best.flight.trajectory.controls.sum() >= 0 else -1.0
+def budget_fields(max_solves: object, time_limit: object) -> dict[str, float | None]:
+    """The two options that limit a method's work, checked."""
+    return {
+        "max_solves": None if max_solves is None else fields.whole("max_solves", max_solves, least=1),
+        "time_limit": None if time_limit is None else fields.number("time_limit", time_limit),
+    }
+
+
+def certify(work: Workspace, gap: float) -> Outcome:
+    """The certified method on the problem that is posed."""
+    form = bounding_form(work.setting)
+    try:
+        best = _bound(work, form, gap, thorough=False)
+    except SolverError:
+        if work.memory is None or (flight := rescue(work.setting, work.memory.controls(work.setting))) is None:
+            raise
+        return Outcome(None, flight, proven_bound(work.setting, -math.inf), gap, note="The solver gave up.")
+    if not best.flight.flyable:
+        one_input = work.setting.outline.inputs == 1 and work.setting.admissible.floor > 0
+        best = _either_sign(work, form, best) if one_input else separate(work, form, best)
+    return best if best.flight.flyable else _last_resorts(work, form, best)
+
+
+def _bound(work: Workspace, form: Bounding, gap: float, thorough: bool) -> Outcome:
+    plan = work.settle(form, thorough)
+    if plan is None:
+        raise infeasible(work.setting)
+    bound = proven_bound(work.setting, plan.bound)
+    return Outcome(plan.answer, plan.flight, bound, gap, relaxed_cost=plan.answer.objective)
+
+
+def _either_sign(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
+    """One input cannot cross zero, so it keeps its sign, and without mass the problem is convex for each sign."""
+    bounds, first = [], 1.0 if best.flight.controls.sum() >= 0 else -1.0
     for sign in (first, -first):
         if not work.log.allows_call():
             return best
-        normals = np.full((work.grid.segments + 1, 1), sign)
         try:
-            plan = work.settle("sign", lambda program: program._set_planes(normals, rho_min, 0.0))  # noqa: B023
+            plan = work.settle(signed := form.signed(sign))
         except SolverError:
             bounds.append(-math.inf)
             continue
-        bounds.append(math.inf if plan is None else plan.bound)
-        if (
-            plan is not None
-            and plan.flight.flyable
-            and (not best.flight.flyable or plan.flight.cost < best.flight.cost)
-        ):
-            best = best._replace(answer=plan.answer, flight=plan.flight)
+        if plan is None:
+            bounds.append(math.inf)
+            continue
+        found = best._replace(answer=plan.answer, flight=plan.flight, lower_bound=plan.bound)
+        if not found.flight.flyable and plan.answer.spent is not None:
+            found = separate(work, signed, found)
+        bounds.append(plan.bound if found.lower_bound is None else found.lower_bound)
+        if found.flight.flyable and found.flight.rank < best.flight.rank:
+            best = best._replace(answer=found.answer, flight=found.flight)
     if min(bounds) == math.inf:
         raise infeasible(
-            work,
+            work.setting,
             "the one input would have to change sign, and a continuous control cannot do that without dropping "
             "below rho_min. Set rho_min to 0, add an input, or plan each sign as a flight of its own",
         )
     known = -math.inf if best.lower_bound is None else best.lower_bound
-    return best._replace(lower_bound=proven_bound(work, max(known, min(bounds))))
+    return best._replace(lower_bound=proven_bound(work.setting, max(known, min(bounds))))
 
 
-def _advice(work: Workspace, best: Outcome) -> str:
+def _last_resorts(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
+    """A control that is mended by hand, where only soft terms speak of the state; else a proof; else advice."""
+    flight = rescue(work.setting, best.flight.controls)
+    if flight is not None:
+        return best._replace(flight=flight)
+    if work.setting.outline.paths and work.log.allows_call():  # with the rounds' path rows it may be infeasible
+        try:
+            again = _bound(work, form, best.gap_goal, thorough=True)
+        except SolverError:
+            again = best
+        if again.flight.flyable:
+            return again
     lead = "No flyable control was found, and none is proven impossible."
     if not work.log.allows_call():
-        return f"{lead} The budget ran out: raise max_solves or time_limit."
-    if len(best.flight.trajectory.violated_edges):
-        return f"{lead} Try more segments, another duration, a lower rho_min or a higher rho_max."
-    return f"{lead} The solver's accuracy fell short: try another back end, or a shorter duration if A is unstable."
+        return best._replace(note=f"{lead} The budget ran out: raise max_solves or time_limit.")
+    if not best.flight.in_bounds:
+        more = "more fuel, " * (best.flight.usage.spent is not None)
+        return best._replace(
+            note=f"{lead} Try more segments, {more}another duration, a lower rho_min or a higher rho_max."
+        )
+    advice = "The solver's accuracy fell short: try another back end, or a shorter duration if A is unstable."
+    return best._replace(note=f"{lead} {advice}")

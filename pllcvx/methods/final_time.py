@@ -4,69 +4,127 @@ import math
 
 import numpy as np
 
-from ..backends.protocol import Backend
+from ..assembly import bounding_form
 from ..base.arrays import Array
 from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverError
-from ..model.problem import Problem
-from ..record import Trial
-from .log import Log
-from .method import Method, Outcome
+from ..model.derived import outline_of
+from ..model.problem import Problem, duration_range
+from ..record import Log, Trial
+from .method import Method, Outcome, thrust_hint
 from .scan import Scan
+from .workspace import Workspace
 
+STRIDE = 0.02  # of the duration: how far to each side a re-plan looks first
 FLIGHTS = 14
 TOLERANCE = 1e-3  # the share of the cost that a duration must be able to save, to be flown
 FINEST = 1 / 16  # of the durations that could win
 SLOWEST = 0.04  # the gap of a flyable control is not expected to vanish within this share of its duration
 
 
-def search(method: Method, problem: Problem, backend: Backend, log: Log) -> tuple[Outcome, tuple[Trial, ...]]:
+def search(method: Method, work: Workspace, problem: Problem) -> tuple[Outcome, tuple[Trial, ...]]:
     """The best outcome that the method gives over the range of durations, and all the durations tried."""
-    assert isinstance(problem.duration, tuple)
-    shortest, longest = problem.duration
-    scan = Scan(method, problem, shortest, longest, backend, log)
+    flights, memory = _Flights(method, work, problem), work.memory
+    age = memory and memory.age(problem.x_init)
+    if memory is None or age is None or not _follow(flights, memory.flight.setting.grid.duration - age):
+        work.memory = None
+        _scan(flights)
+    tried = tuple(sorted(flights.trials.values(), key=lambda trial: trial.duration))
+    if flights.best is None:
+        raise _nothing_found(problem, tried, work.log, flights.failure)
+    return flights.best, tried
+
+
+class _Flights:
+    """The durations that have been flown, and the best of them."""
+
+    def __init__(self, method: Method, work: Workspace, problem: Problem) -> None:
+        self._method, self.work, self.problem = method, work, problem
+        self.shortest, self.longest = duration_range(problem)
+        moments = [pin.time for pin in outline_of(problem).pins if isinstance(pin.time, float)]
+        self.shortest = min(max([self.shortest, *moments]), self.longest)  # a flight lasts until its last waypoint
+        self.trials: dict[float, Trial] = {}
+        self.costs: dict[float, float] = {}  # infinite where nothing flyable came out
+        self.best: Outcome | None = None
+        self.failure: PllcvxError | None = None
+
+    def within(self, duration: float) -> float:
+        return min(max(duration, self.shortest), self.longest)
+
+    def fly(self, duration: float) -> None:
+        self.costs[duration] = math.inf
+        try:
+            outcome = self._method._run(self.work.pose(self.problem, duration))
+        except (InfeasibleError, SolverError) as error:
+            self.failure = error
+            self.trials[duration] = Trial(duration, "infeasible" if isinstance(error, InfeasibleError) else "failed")
+            return
+        flight, bound = outcome.flight, outcome.lower_bound
+        if bound is None and duration in self.trials:
+            bound = self.trials[duration].lower_bound
+        self.trials[duration] = Trial(duration, "flyable" if flight.flyable else "violated", bound, flight.cost)
+        if flight.flyable:
+            self.costs[duration] = flight.cost
+        if self.best is None or (flight.flyable and flight.rank < self.best.flight.rank):
+            self.best = outcome
+
+
+def _follow(flights: _Flights, time_to_go: float) -> bool:
+    """Fly the last plan's time to go, and move from it only while the bound falls. False if nothing there flies."""
+    work = flights.work
+    for duration in dict.fromkeys(flights.within(time_to_go * factor) for factor in (1.0, 1 + STRIDE, 1.1)):
+        if not flights.costs or work.log.allows_call():
+            flights.fly(duration)
+        if (best := flights.best) and best.flight.flyable:
+            break
+    else:
+        return False
+    work.memory = work.remembered(best.flight, best.gap)
+    here, value = duration, best.flight.cost if best.relaxed_cost is None else best.relaxed_cost
+    for side in (1, -1):
+        stride = STRIDE
+        while (
+            work.log.allows_call(0.6) and (there := flights.within(here * (1 + stride) ** side)) not in flights.trials
+        ):
+            try:
+                answer = work.pose(flights.problem, there).screen(bounding_form(work.setting))
+            except (InfeasibleError, SolverError):
+                break
+            bound = None if answer.infeasible else answer.bound
+            flights.trials[there] = Trial(there, "infeasible" if answer.infeasible else "bounded", bound)
+            if answer.objective < value - TOLERANCE / 4 * abs(value):
+                here, value, stride = there, answer.objective, 2 * stride
+            elif stride > 2 * STRIDE:
+                stride /= 4
+            else:
+                break
+        if here != duration:
+            if work.log.allows_call():
+                flights.fly(here)
+            break
+    return True
+
+
+def _scan(flights: _Flights) -> None:
+    """Scan the bound over the whole range, and fly the durations that could win."""
+    log, scan = flights.work.log, Scan(flights.work, flights.problem, flights.shortest, flights.longest)
     scan.run()
-    trials = {at: Trial(at, "failed") for at in scan.failures}
-    trials |= {
-        at: Trial(at, "bounded" if value < math.inf else "infeasible", bound) for at, value, bound in scan.samples
-    }
+    seen = {at: Trial(at, "failed") for at in scan.failures}
+    seen |= {at: Trial(at, "bounded" if value < math.inf else "infeasible", bound) for at, value, bound in scan.samples}
+    flights.trials, flights.costs = seen | flights.trials, {}
     feasible = [sample for sample in scan.samples if sample.value < math.inf]
     duration: float | None = min(feasible, key=lambda sample: sample.value).duration if feasible else None
     if not log.history:  # the budget has room for one call only
-        duration = (shortest + longest) / 2
-
-    best: Outcome | None = None
-    failure: PllcvxError | None = None
-    costs: dict[float, float] = {}  # infinite where nothing flyable came out
+        duration = (flights.shortest + flights.longest) / 2
     spread = 0.5
-    while duration is not None and len(costs) < FLIGHTS and len(log.history) < log.max_solves:
-        costs[duration] = math.inf
-        try:
-            outcome = method._run(method._workspace(problem, duration, backend, log))
-        except (InfeasibleError, SolverError) as error:
-            failure = error
-            trials[duration] = Trial(duration, "infeasible" if isinstance(error, InfeasibleError) else "failed")
-        else:
-            flight = outcome.flight
-            bound = (
-                outcome.lower_bound
-                if outcome.lower_bound is not None or duration not in trials
-                else trials[duration][2]
-            )
-            trials[duration] = Trial(duration, "flyable" if flight.flyable else "violated", bound, flight.cost)
-            if flight.flyable:
-                costs[duration] = flight.cost
-            if best is None or (flight.flyable and flight.rank < best.flight.rank):
-                best = outcome
-            elif flight.flyable:
-                spread /= 2
+    while duration is not None and len(flights.costs) < FLIGHTS and len(log.history) < log.max_solves:
+        before = flights.best
+        flights.fly(duration)
+        if flights.best is before and flights.costs[duration] < math.inf:
+            spread /= 2
         if spread < FINEST or not (feasible and log.allows_call()):
             break
-        while (duration := _next_duration(scan, costs, spread)) is None and spread > FINEST:
+        while (duration := _next_duration(scan, flights.costs, spread)) is None and spread > FINEST:
             spread /= 2
-    tried = tuple(sorted(trials.values(), key=lambda trial: trial.duration))
-    if best is None:
-        raise _nothing_found(problem, tried, log, failure)
-    return best, tried
 
 
 def _next_duration(scan: Scan, costs: dict[float, float], spread: float) -> float | None:
@@ -119,5 +177,5 @@ def _nothing_found(problem: Problem, tried: tuple[Trial, ...], log: Log, failure
         return SolverError("The solver gave up on many durations, and found none feasible. Try another back end.")
     if any(trial.outcome == "bounded" for trial in tried):
         lead += ", the most promising among them"
-    detail = f" At the last: {failure}" if failure else ASK_FOR_DIAGNOSIS
+    detail = f" At the last: {failure}" if failure else thrust_hint(problem) + ASK_FOR_DIAGNOSIS
     return InfeasibleError(f"{lead}; nothing is proven of the durations between them.{detail}")

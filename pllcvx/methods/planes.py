@@ -1,98 +1,158 @@
-"""The plane rounds: a local descent through flyable controls, from a tangent solution that is not flyable.
+"""The plane rounds: a local descent through flyable controls, from a relaxation's solution that is not flyable.
 
 For a unit n_i, n_iᵀu_i never exceeds ‖u_i‖. With it in place of the norm the tangent condition is convex, and
 all that meets it is flyable. Each round points n_i along the last u_i, which keeps that control feasible.
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, lengths
+from ..assembly import Answer, Bounding, flying_form
+from ..base.arrays import Array
+from ..base.edges import directions
 from ..errors import SolverError
-from .method import Outcome
+from .method import DEFAULT_GAP, Outcome
 from .workspace import Workspace
 
-# Each start nudges the tangent solution by a slowly turning vector: its turns over the flight, and its size in ρ_min.
-STARTS = ((0.75, 0.1), (-1.25, 0.3), (1.75, 1.0), (-2.5, 1.0), (0.25, 3.0), (3.5, 3.0))
+# A nudge is a slowly turning vector: its turns over the flight, and its size in units of the floor.
+NUDGES = ((0.75, 0.1), (-1.25, 0.3), (1.75, 1.0), (-2.5, 1.0), (0.25, 3.0), (3.5, 3.0))
 PROJECTIONS = 10
-ROUNDS = 30  # from one start
-FIRST_PRICE, PRICE_RISE, TOP_PRICE = 3.0, 8.0, 1e6  # of the slack, where a vertex's marginal cost is about 1
-CLEARANCE = 3e-8  # of the control's unit: the planes stand this much beyond ρ_min, to absorb the solver's noise
+ROUNDS = 60  # from one start
+FIRST_PRICE, PRICE_RISE, TOP_PRICE = 3.0, 8.0, 200.0  # of the slack, where a vertex's marginal cost is about 1
 PROGRESS = 1e-3  # a round must gain this share of the cost, or a quarter of the gap, to earn another
 WIDE_GAP = 0.08  # above it, a second start is worth its calls
+MASS_GAP = 1e-3  # about what the envelopes of the mass leave open
 
 
-def separate(work: Workspace, tangent: Outcome) -> Outcome:
+class Opening(NamedTuple):
+    """Where a descent starts. A `trial` is given up after a few rounds that need slack."""
+
+    u: Array
+    spent: Array | None
+    price: float
+    trial: bool = False
+    enough: float = 0.0  # a gap at which to stop
+
+
+def separate(work: Workspace, form: Bounding, relaxed: Outcome) -> Outcome:
     """The best flyable control that the rounds find or, failing that, the one that is nearest to flyable."""
-    best = tangent
-    for attempt, (turns, size) in enumerate(STARTS):
-        best = _descend(work, best, _spread(work, tangent, turns, size))
-        if not work.log.allows_call() or best.optimal:
+    assert relaxed.answer is not None
+    rounds, nudged = _Rounds(work, form, relaxed), 0
+    if relaxed.answer.objective > 0:
+        work.assembler.rescale(relaxed.answer, upward=True)  # the price must keep up with the cost
+    for opening in _openings(work, relaxed.answer):
+        rounds.descend(opening)
+        best, nudged = rounds.best, nudged + (not opening.trial)
+        if not work.log.allows_call() or (best.flight.flyable and (nudged > 1 or (best.gap or 0.0) <= WIDE_GAP)):
             break
-        if best.flight.flyable and (attempt > 0 or (best.gap or 0.0) <= WIDE_GAP):
+        if best.flight.flyable and (best.gap or 0.0) <= max(rounds.enough, 1.1 * opening.enough):
             break
-    return best
+    return rounds.best
 
 
-def _spread(work: Workspace, tangent: Outcome, turns: float, size: float) -> Array:
-    """A control with about the norms σ_i that the tangent solution paid for, and the same final state.
+def _openings(work: Workspace, answer: Answer) -> Iterator[Opening]:
+    setting, u, spent = work.setting, answer.controls, answer.spent
+    floors = setting.admissible.floor * (np.ones(len(u)) if spent is None else setting.admissible.growth(spent))
+    usage = setting.admissible.usage(u, setting.grid)
+    if spent is not None and np.count_nonzero(usage.norms < 0.95 * floors) <= 2:  # tight, or nearly
+        yield Opening(u, spent, TOP_PRICE, trial=True)
+    if work.memory is not None and work.memory.continued_by(setting):
+        last = work.memory.controls(setting)
+        yield Opening(last, setting.admissible.usage(last, setting.grid).spent, TOP_PRICE / 8, True, work.memory.gap)
+    norms = answer.sigma if spent is None else np.maximum(usage.norms, floors)
+    for turns, size in NUDGES:
+        sizes = size * (floors if setting.admissible.floor > 0 else norms.mean() / 4)
+        yield Opening(_spread(work, u, norms, turns, sizes), spent, FIRST_PRICE)
+
+
+def _spread(work: Workspace, u: Array, norms: Array, turns: float, sizes: Array) -> Array:
+    """A control with about the norms that the relaxation paid for, and the same final state as u.
 
     Alternating projections between those two sets cost far less than a solver call.
     """
-    u, sigma = tangent.flight.trajectory.controls, tangent.answer.stage.program._sigmas(tangent.answer.result.x)
     axes = np.arange(u.shape[1])
     # The phases are uneven, so that the nudge lies along no axis or diagonal that a problem might fly along.
     phases = 2 * np.pi * turns * np.linspace(0, 1, len(u))[:, None] + (0.3 + axes * (np.pi / 2 + 0.4 * axes))
-    spread = u + size * work.problem.rho_min * np.cos(phases)
-    steering = work.frame.steering
+    spread, steering = u + np.reshape(sizes, (-1, 1)) * np.cos(phases), work.assembler.frame.steering
     for _ in range(PROJECTIONS):
-        spread = _directions(spread) * sigma[:, None]
+        spread = directions(spread) * norms[:, None]
         spread -= steering.dot((spread - u).ravel()).dot(steering).reshape(u.shape)
     return spread
 
 
-def _descend(work: Workspace, best: Outcome, u: Array) -> Outcome:
-    """Rounds from one start, until the gap is met or progress stops."""
-    rho_min, price, careful = work.problem.rho_min, FIRST_PRICE, False
-    cost = slack = math.inf
-    stalls = 0
-    for _ in range(ROUNDS):
-        if not work.log.allows_call():
-            break
-        stage = work.stage("planes")
-        program = stage.program
-        program._set_planes(_directions(u), rho_min + CLEARANCE * program._unit, price)
+class _Rounds:
+    """The descents of one solve, and the best that they have found."""
+
+    def __init__(self, work: Workspace, form: Bounding, relaxed: Outcome) -> None:
+        self._work, self._form, self.best = work, form, relaxed
+        burns = relaxed.flight.usage.spent is not None and relaxed.gap_goal >= DEFAULT_GAP
+        self.enough = max(relaxed.gap_goal, MASS_GAP if burns else 0.0)
+        self._narrowed_at = math.inf  # the gap that was left when the bound was last raised
+
+    def descend(self, opening: Opening) -> None:
+        """Rounds from one opening, until the gap is met or progress stops."""
+        work, (u, spent, price, trial, _) = self._work, opening
+        cost = slack = math.inf
+        stalls, careful = 0, False
+        for _ in range(ROUNDS):
+            if not work.log.allows_call():
+                return
+            try:
+                answer = work.solve(flying_form(work.setting, u, spent, price), careful)
+            except SolverError:
+                return
+            if answer.infeasible:
+                return
+            flight = work.fly(answer)
+            u, spent, found = flight.controls, flight.usage.spent, self.best._replace(answer=answer, flight=flight)
+            if flight.rank < self.best.flight.rank:
+                self.best = found
+            added = work.refine(answer, flight)
+            if flight.flyable:
+                gain, cost = (cost - flight.cost) / max(abs(flight.cost), 1e-300), flight.cost
+                if self._met(opening) or gain <= min(PROGRESS, (found.gap or math.inf) / 4):
+                    return
+                continue
+            before, slack = slack, answer.slack
+            if slack > 1e-7 and not flight.in_bounds:
+                stalls = stalls + 1 if trial or slack > 0.9 * before else 0
+                if stalls >= (3 if trial or price < TOP_PRICE else 8):
+                    return
+                price = min(price * PRICE_RISE, TOP_PRICE)
+            elif not added:  # the program is met, so what is left is the solver's noise
+                if careful:
+                    return
+                careful = True
+
+    def _met(self, opening: Opening) -> bool:
+        """Whether the gap is small enough, if need be after a relaxation round the best flight has raised the bound."""
+        enough, gap = max(self.enough, opening.enough), self.best.gap
+        if gap is None or gap <= enough:
+            return gap is not None
+        if gap < self._narrowed_at / 2 and self._work.log.allows_call():
+            self._narrow()
+            self._narrowed_at = gap = self.best.gap or 0.0
+        return gap <= enough
+
+    def _narrow(self) -> None:
+        """Bound only the controls that could beat the best: their delta-v lies in a narrow range."""
+        setting, flight, bound = self._work.setting, self.best.flight, self.best.lower_bound
+        outline, grid, final = setting.outline, setting.grid, (0.0, math.inf)
+        if flight.usage.spent is None or bound is None:
+            return
+        if outline.fuel_price:
+            others = outline.least_cost(grid, setting.admissible.floor, 0.0)
+            only_fuel = flight.cost - outline.fuel_price * flight.usage.spent[-1] <= others + 1e-12 * flight.cost
+            only_fuel &= not (outline.distances or outline.tables or any(path.penalty for path in outline.paths))
+            least = max(bound - others, 0.0) * (1 - 1e-6) if only_fuel else 0.0
+            final = least / outline.fuel_price, (flight.cost - others) * (1 + 1e-6) / outline.fuel_price
+        form = self._form.narrowed(flight.controls, flight.usage.spent, final)
         try:
-            answer = stage.ask(work.log, careful)
+            answer = form and self._work.assembler.solve(form)
         except SolverError:
-            break
-        if answer.infeasible:
-            break
-        flight = work.fly(answer)
-        u, found = flight.trajectory.controls, best._replace(answer=answer, flight=flight)
-        if flight.rank < best.flight.rank:
-            best = found
-        if flight.flyable:
-            gain, cost = (cost - flight.cost) / max(abs(flight.cost), 1e-300), flight.cost
-            if best.optimal or gain <= min(PROGRESS, (found.gap or math.inf) / 4):
-                break
-            continue
-        added = work.add_path_rows(answer, flight)
-        before, slack = slack, program._total_slack(answer.result.x)
-        if slack > 1e-7 and len(flight.trajectory.violated_edges):
-            stalls = stalls + 1 if slack > 0.9 * before else 0
-            if stalls >= 3:
-                break
-            price = min(price * PRICE_RISE, TOP_PRICE)
-        elif not added:  # the program is met, so what is left is the solver's noise
-            if careful:
-                break
-            careful = True
-    return best
-
-
-def _directions(u: Array) -> Array:
-    """Unit vectors along u; where u vanishes, along the first axis."""
-    norms = lengths(u)[:, None]
-    return np.where(norms > 1e-150, u / norms, np.eye(1, u.shape[1]))
+            return
+        if answer and not answer.infeasible:
+            self.best = self.best._replace(lower_bound=max(bound, min(answer.bound, flight.cost)))

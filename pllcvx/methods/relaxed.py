@@ -1,15 +1,19 @@
 """One solve of the convex relaxation."""
 
-from ..assembly.forms import Form
+from ..assembly import Form
+from ..assembly import Relaxed as Relaxation
+from ..backends.protocol import Backend
 from ..base import fields
+from ..dynamics.setting import Setting
 from ..errors import SolverError
+from ..model.derived import require_papers_scope
+from ..model.grid import Hold
 from ..model.problem import Problem
-from ..model.term import Hold
-from .method import Outcome, Perturbing, infeasible, proven_bound
+from .method import Method, Outcome, infeasible, proven_bound
 from .workspace import Workspace
 
 
-class Relaxed(Perturbing):
+class Relaxed(Method):
     """One solve of Problem 3 of the paper or, with a perturbation, of Problem 4. Nothing protects the edges.
 
     Parameters
@@ -24,29 +28,30 @@ class Relaxed(Perturbing):
 
     name = "relaxed"
     hold: Hold
+    perturbation: float
+    seed: int
 
     def __init__(self, *, hold: Hold = "linear", perturbation: float = 0.0, seed: int = 0) -> None:
-        self._set(
+        super().__init__(
             hold=fields.choice("hold", hold, ("linear", "constant")),
             perturbation=fields.number("perturbation", perturbation),
             seed=fields.whole("seed", seed, least=0),
         )
 
-    @property
-    def _hold(self) -> Hold:
-        return self.hold
+    def _workspace(self, problem: Problem, backend: Backend) -> Workspace:
+        require_papers_scope(problem, self.hold, 'the method "relaxed"')
+        return Workspace(backend, self.hold, self.perturbation, self.seed, eager=True)
 
-    def _first_form(self, problem: Problem) -> Form:
-        return "relaxed"
+    def _first_form(self, setting: Setting) -> Form:
+        return Relaxation()
 
     def _run(self, work: Workspace) -> Outcome:
-        plan = work.settle("relaxed")
+        setting, plan = work.setting, work.settle(Relaxation())
         if plan is None:
-            if work.perturbed and work.unperturbed().settle("relaxed") is not None:
+            if work.perturbed and work.beside(setting.problem).settle(Relaxation()) is not None:
                 raise SolverError("Only the perturbed program is infeasible. Use a smaller perturbation.")
-            raise infeasible(
-                work, "the constraints cannot all be met" + (" with a constant hold" * (self.hold != "linear"))
-            )
+            held = " with a constant hold" * (self.hold != "linear")
+            raise infeasible(setting, f"the constraints cannot all be met{held}")
         # A constant hold or a perturbed A makes it another problem, whose optimum bounds nothing here.
         proves = self.hold == "linear" and not work.perturbed
-        return Outcome(plan.answer, plan.flight, proven_bound(work, plan.bound) if proves else None)
+        return Outcome(plan.answer, plan.flight, proven_bound(setting, plan.bound) if proves else None)

@@ -1,19 +1,17 @@
 """The lower bound against the duration, sampled where it could still be lowest."""
 
 import bisect
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..backends.protocol import Backend
-from ..errors import SolverError
-from ..model.derived import nearest_miss
-from ..model.problem import Problem
-from ..model.term import Grid
-from .log import Log
-from .method import Method, cost_floor
+from ..assembly import bounding_form
+from ..errors import InfeasibleError, SolverError
+from ..model.derived import admissible_set, nearest_miss, outline_of, terminal_rows
+from ..model.problem import Problem, modes
 from .workspace import Workspace
 
 COARSE = 8  # intervals of the first pass, and four more for each half turn of the fastest oscillation
@@ -35,18 +33,20 @@ class Sample(NamedTuple):
 class Scan:
     """Samples the range of durations. State constraints count at the vertices only, which keeps the bound valid."""
 
-    def __init__(self, method: Method, problem: Problem, shortest: float, longest: float, backend: Backend, log: Log):
-        self._method, self._problem, self._backend, self._log = method, problem, backend, log
+    def __init__(self, work: Workspace, problem: Problem, shortest: float, longest: float) -> None:
+        self._problem, self._log = problem, work.log
+        self._work = work.unperturbed() if work.perturbed else work
+        self._outline, self._floor = outline_of(problem), admissible_set(problem).floor
         self._shortest, self._longest = shortest, longest
         self.samples: list[Sample] = []  # in order of duration
         self.failures: list[float] = []
         self._misses: dict[float, float] = {}
-        self._miss_problem: Problem | None = None
+        self._missing: tuple[Workspace, Problem] | None = None
         self._least = math.inf
 
     def run(self) -> None:
         """Cover the range coarsely, then split the most promising interval until none could win."""
-        half_turns = np.abs(np.linalg.eigvals(self._problem.A).imag).max() * (self._longest - self._shortest) / math.pi
+        half_turns = np.abs(modes(self._problem).imag).max() * (self._longest - self._shortest) / math.pi
         intervals = min(COARSE + 4 * int(half_turns), MOST_COARSE)
         self._cover(intervals)
         self._refine(48 + intervals)
@@ -56,7 +56,7 @@ class Scan:
 
     def floor(self, duration: float) -> float:
         """What the costs come to at ρ_min. It takes no solver call."""
-        return cost_floor(self._problem, Grid(duration, self._problem.segments, self._method._hold))
+        return self._outline.least_cost(self._work.grid(self._problem, duration), self._floor)
 
     def _cover(self, intervals: int) -> None:
         # Halfway between even and geometric steps, so that a range over several decades is seen at both ends.
@@ -116,35 +116,42 @@ class Scan:
     def _miss(self, duration: float, wanted: bool) -> float:
         if duration not in self._misses and wanted and self._may_call():
             self._misses[duration] = math.inf
-            if self._miss_problem is not None:
-                try:
-                    work = self._workspace(self._miss_problem, duration)
-                    self._misses[duration] = work.ask(self._method._bounding_form(self._problem)).objective
-                except SolverError:
-                    pass
+            if self._missing is not None:
+                work, problem = self._missing
+                with contextlib.suppress(InfeasibleError, SolverError):
+                    self._misses[duration] = work.pose(problem, duration).screen(bounding_form(work.setting)).objective
         return self._misses.get(duration, math.inf)
 
     def _sample(self, duration: float) -> None:
         """Solve at this duration or, if the solver fails there, just beside it."""
         beside = duration * (1.002 if duration * 1.002 < self._longest else 0.998)
         for at in (duration, max(beside, self._shortest)):
-            work = self._workspace(self._problem, at)
-            self._miss_problem = self._miss_problem or nearest_miss(self._problem, work.frame.reach)
             try:
-                answer = work.ask(self._method._bounding_form(self._problem))
+                sample = self._solve(at)
             except SolverError:
                 self.failures.append(at)
                 if not self._may_call():
                     return
                 continue
-            if all(sample.duration != at for sample in self.samples):
-                bound = None if answer.infeasible else answer.stage.bound(answer.result)
-                bisect.insort(self.samples, Sample(at, answer.objective, bound))
-                self._least = min(self._least, answer.objective)
+            if all(known.duration != at for known in self.samples):
+                bisect.insort(self.samples, sample)
+                self._least = min(self._least, sample.value)
             return
 
-    def _workspace(self, problem: Problem, duration: float) -> Workspace:
-        return Workspace(problem, Grid(duration, problem.segments, self._method._hold), self._backend, self._log)
+    def _solve(self, duration: float) -> Sample:
+        work, outline = self._work, self._outline
+        try:
+            answer = work.pose(self._problem, duration).screen(bounding_form(work.setting))
+        except InfeasibleError:
+            windows = [one.window for one in outline.paths] + [one.window for one in outline.steerings]
+            if not any(windows) and all(pin.time == "end" for pin in outline.pins):
+                raise  # what is plain to see then holds at every duration
+            return Sample(duration, math.inf)
+        if answer.infeasible and self._missing is None and len(matrix := terminal_rows(self._problem)[0]):
+            # Each row's miss counts as the norm of the control that could close it.
+            sizes = np.abs(matrix).dot(work.assembler.frame.reach)
+            self._missing = work.unperturbed(), nearest_miss(self._problem, 1 / np.where(sizes > 0, sizes, 1.0))
+        return Sample(duration, answer.objective, None if answer.infeasible else answer.bound)
 
     def _splittable(self, left: float, right: float) -> bool:
         return right - left > NARROWEST * right and sum(left < at < right for at in self.failures) < 4

@@ -2,19 +2,21 @@
 
 import math
 
-from ..assembly.forms import Form
+from ..assembly import Form, Raised, bounding_form
+from ..backends.protocol import Backend
 from ..base import fields
+from ..dynamics.setting import Setting
 from ..errors import SolverError
-from ..model.constraints import Pointing
+from ..model.derived import require_papers_scope
 from ..model.problem import Problem
-from .method import Outcome, Perturbing, bounding_form, infeasible
+from .method import Method, Outcome, infeasible
 from .probe import Probe
 from .workspace import Workspace
 
 SEARCHES = 4  # the search starts again if the rows between vertices make its ρ̃ infeasible
 
 
-class Ternary(Perturbing):
+class Ternary(Method):
     """Algorithm 1 of the paper. It may leave violated edges, and proves no bound.
 
     Parameters
@@ -29,32 +31,38 @@ class Ternary(Perturbing):
 
     name = "ternary"
     tolerance: float | None
+    perturbation: float
+    seed: int
 
     def __init__(self, *, tolerance: float | None = None, perturbation: float = 0.0, seed: int = 0) -> None:
-        self._set(
+        super().__init__(
             tolerance=None if tolerance is None else fields.number("tolerance", tolerance, positive=True),
             perturbation=fields.number("perturbation", perturbation),
             seed=fields.whole("seed", seed, least=0),
         )
 
-    def _first_form(self, problem: Problem) -> Form:
-        return "raised"
+    def _workspace(self, problem: Problem, backend: Backend) -> Workspace:
+        require_papers_scope(problem, "linear", 'the method "ternary"')
+        return Workspace(backend, "linear", self.perturbation, self.seed, eager=True)
+
+    def _first_form(self, setting: Setting) -> Form:
+        return Raised(setting.admissible.high)
 
     def _run(self, work: Workspace) -> Outcome:
-        problem = work.problem
-        tolerance = self.tolerance or 5e-4 * (problem.rho_max - problem.rho_min)
+        bounds = work.setting.admissible
+        tolerance = max(self.tolerance or 5e-4 * (bounds.high - bounds.low), 1e-14 * bounds.high)
         failure = None
         for _ in range(SEARCHES):
-            search = _Search(work)
-            for rho in search.choices(max(tolerance, 1e-14 * problem.rho_max)):
+            cuts = work.assembler.cuts
+            for rho in _Search(work).choices(tolerance):
                 try:
-                    plan = work.settle("raised", lambda program: program._raise_floor(rho))  # noqa: B023
+                    plan = work.settle(Raised(rho))
                 except SolverError as error:
                     failure = error
                     continue
                 if plan is not None:
                     return Outcome(plan.answer, plan.flight, rho_tilde=rho)
-            if work.stage("raised") is search.stage:
+            if work.assembler.cuts is cuts:
                 break
         _refuse_if_infeasible(work, by_tangent=True)
         raise failure or SolverError(
@@ -67,13 +75,13 @@ class _Search:
     """The loop of Algorithm 1, on one assembled program."""
 
     def __init__(self, work: Workspace) -> None:
-        self._work, self.stage = work, work.stage("raised")
-        self._cheapest = (math.inf, work.problem.rho_max)
+        self._work, self._bounds = work, work.setting.admissible
+        self._cheapest = (math.inf, self._bounds.high)
         self._doubted = False
 
     def choices(self, tolerance: float) -> list[float]:
         """The ρ̃ that the search ends at, and then the one to fall back on if that cannot be solved."""
-        low, high = self._work.problem.rho_min, self._work.problem.rho_max
+        low, high = self._bounds.low, self._bounds.high
         while high - low > tolerance:
             third = (high - low) / 3
             try:
@@ -101,7 +109,7 @@ class _Search:
         return (rho_1, high) if first.cost > second.cost and not second.eta_is_zero() else (low, rho_2)
 
     def _probe(self, rho_tilde: float) -> Probe:
-        probe = Probe(self._work, self.stage, rho_tilde)
+        probe = Probe(self._work, rho_tilde)
         if probe.cost < self._cheapest[0]:
             self._cheapest = (probe.cost, rho_tilde)
         elif self._cheapest[0] == math.inf and not self._doubted:
@@ -115,13 +123,17 @@ def _refuse_if_infeasible(work: Workspace, by_tangent: bool) -> None:
 
     It is none where a pointing cone tightens with σ, or where A is perturbed; there the tangent program serves.
     """
-    problem = work.problem
+    setting = work.setting
     try:
-        if by_tangent or work.perturbed or any(isinstance(term, Pointing) for term in problem.constraints):
-            proven = work.unperturbed().ask(bounding_form(problem, "linear")).infeasible
-        else:
-            proven = Probe(work, work.stage("raised"), problem.rho_max).cost == math.inf
+        proven = False
+        if not (by_tangent or work.perturbed or setting.outline.steerings):
+            answer = Probe(work, setting.admissible.high).answer
+            if not answer.infeasible:
+                return
+            proven = work.assembler.proves(answer)
+        true = work.beside(setting.problem) if work.perturbed else work
+        proven = proven or true.solve(bounding_form(setting)).infeasible
     except SolverError:
         return
     if proven:
-        raise infeasible(work)
+        raise infeasible(setting)

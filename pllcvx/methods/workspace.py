@@ -1,31 +1,31 @@
-"""A problem at one duration on one back end: its programs, and the loop that solves, flies and corrects them."""
+"""One back end's programs for one problem, and the loop that solves, flies and corrects them."""
 
-from collections.abc import Callable
 from time import perf_counter
 from typing import NamedTuple
 
-from ..assembly.builder import Cut
-from ..assembly.forms import Form
-from ..assembly.frame import Frame
-from ..assembly.program import Program
+import numpy as np
+
+from ..assembly import Answer, Assembler, Bounding, Form, Leniency
 from ..backends.protocol import Backend
 from ..base.arrays import Array
-from ..dynamics.discrete import Flow
-from ..dynamics.perturbation import perturb
+from ..dynamics.setting import TOLERANCE, Setting
 from ..errors import SolverError
 from ..flight.check import Flight
-from ..flight.path import PATH_TOLERANCE, path_peaks
-from ..flight.polish import land, rounding, tame
+from ..flight.path import path_peaks
+from ..model.grid import Grid, Hold
 from ..model.problem import Problem
-from ..model.term import Grid
-from .log import Log
-from .stage import Answer, Stage
+from ..record import Log
+from .cuts import cuts_round
+from .memory import Memory
+from .obvious import refuse_the_obvious
+from .polish import land, rounding, tame
 
-ROUNDS = 30  # of added path rows; each cuts the excess about fourfold
-ACCURATE = 5e-6  # the duality gap, over the cost, above which a solve is repeated with care
+ROUNDS = 30  # of added path rows
+ACCURATE = 5e-6  # the duality gap, over the cost, above which a solve is repeated
 MARGINAL = 1e-4  # an edge this close to ρ_min may be violated by the solver's noise alone
-
-Adjust = Callable[[Program], None]
+ROUGH = 1e-4  # of a path's size: an excess that no longer matters to a bound
+UNPAID = 2e-5  # of the cost: what the soft constraints may cost beyond what the program was charged
+LENIENT = 0.7  # of each tolerance: what a problem that is only just infeasible may use
 
 
 class Plan(NamedTuple):
@@ -37,66 +37,115 @@ class Plan(NamedTuple):
 
 
 class Workspace:
-    """Builds each form of the program when it is first needed, and keeps it for later starts."""
+    """Solves the forms of one problem, from any start and at any duration.
+
+    A state constraint gets rows only once a flight breaks it, unless the workspace is `eager`.
+    """
+
+    setting: Setting
 
     def __init__(
-        self, problem: Problem, grid: Grid, backend: Backend, log: Log, perturbation: float = 0.0, seed: int = 0
+        self, backend: Backend, hold: Hold = "linear", perturbation: float = 0.0, seed: int = 0, eager: bool = False
     ) -> None:
-        self.problem, self.grid, self.backend, self.log = problem, grid, backend, log
-        self.perturbed = perturbation > 0
-        started = perf_counter()
-        self._flow = Flow(problem, grid)
-        self._dynamics = self._flow.discretise()
-        self.frame = Frame(problem, grid, perturb(self._dynamics, perturbation, seed))
-        self._start = self.frame.start(problem)
-        log.discretise += perf_counter() - started
-        self._plain: dict[Form, Stage] = {}
-        self._cuts: list[Cut] = []
-        self._with_cuts: dict[Form, Stage] = {}
+        self.backend, self._hold, self.perturbed = backend, hold, perturbation > 0
+        self._eager = eager or self.perturbed
+        self.assembler = Assembler(backend, perturbation, seed)
+        self.memory: Memory | None = None
 
-    def restart(self, problem: Problem, log: Log) -> None:
-        """Begin another solve, from this problem's initial state to its targets."""
-        self.log, self._cuts, self._with_cuts = log, [], {}
-        if problem is not self.problem:
-            started = perf_counter()
-            self._start, self.problem = self.frame.start(problem), problem
-            log.assembly += perf_counter() - started
+    @property
+    def log(self) -> Log:
+        return self.assembler.log
+
+    def begin(self, log: Log, memory: Memory | None = None, warm: bool = False) -> None:
+        """Start a solve. Unless it is `warm`, it owes nothing to earlier ones but their patterns."""
+        self.assembler.log, self.memory = log, memory
+        if not warm:
+            self.assembler.forget()
+        elif memory is not None:
+            for index in list(self.assembler.cuts):
+                if not memory.binds(index):
+                    self.assembler.release(index)
+
+    def pose(self, problem: Problem, duration: float) -> "Workspace":
+        """Turn to this start at this duration. Raises `InfeasibleError` if that is plain to see."""
+        started, earlier = perf_counter(), getattr(self, "setting", None)
+        setting = self.setting = Setting(problem, self.grid(problem, duration), earlier)
+        if earlier is None or earlier.flow is not setting.flow:
+            self.log.discretise += perf_counter() - started
+        if problem.constraints:
+            refuse_the_obvious(setting)
+        self.assembler.pose(setting)
+        for index in range(len(setting.spans)):
+            if self.memory is not None and index in self.memory.cut and index in self.assembler.cuts:
+                self.assembler.impose(index, self.memory.cuts(index, setting))
+            elif self._eager or self.log.limited:  # a budget has no calls to spare for finding out what binds
+                self.assembler.impose(index, np.empty(0))
+        return self
+
+    def grid(self, problem: Problem, duration: float) -> Grid:
+        return Grid(duration, problem.segments, self._hold)
 
     def unperturbed(self) -> "Workspace":
-        """The workspace of the true dynamics. Only its programs prove anything about the problem."""
-        return Workspace(self.problem, self.grid, self.backend, self.log) if self.perturbed else self
+        """An empty workspace of the true dynamics, on the same log, for this problem or one next to it."""
+        other = Workspace(self.backend, self._hold, eager=self._eager)
+        other.begin(self.log)
+        return other
 
-    def stage(self, form: Form) -> Stage:
-        """The program of this form, with the path rows so far and the current start."""
-        stages = self._with_cuts if self._cuts else self._plain
-        stage = stages.get(form)
-        if stage is not None and stage.program._start is self._start:
-            return stage
-        started = perf_counter()
-        if stage is None:
-            program = Program(
-                self.frame, self._start, form, self.backend.quadratic, self.frame.needs_states, self._cuts
-            )
-            stage = stages[form] = Stage(program, self.backend)
-        else:
-            stage.program._restart(self._start)
-        self.log.assembly += perf_counter() - started
-        return stage
+    def beside(self, problem: Problem) -> "Workspace":
+        """The same, with a problem posed at this duration."""
+        return self.unperturbed().pose(problem, self.setting.grid.duration)
 
-    def ask(self, form: Form, adjust: Adjust | None = None, careful: bool = False) -> Answer:
-        """Solve one form, once `adjust` has set its ρ̃ or its planes."""
-        stage = self.stage(form)
-        if adjust is not None:
-            adjust(stage.program)
-        return stage.ask(self.log, careful)
+    def remembered(self, flight: Flight, gap: float | None) -> Memory:
+        """What a later solve can take over from this flight."""
+        return Memory(flight, gap or 0.0, frozenset(index for index, at in self.assembler.cuts.items() if len(at)))
 
-    def settle(self, form: Form, adjust: Adjust | None = None) -> Plan | None:
-        """Solve one form until its flight keeps the convex constraints, or the budget ends. None if infeasible."""
+    def solve(self, form: Form, careful: bool = False) -> Answer:
+        """Solve a form. For a relaxation, infeasible then means that the flight check would accept no control."""
+        if not isinstance(form, Bounding):
+            return self.assembler.solve(form, careful)
+        failure = SolverError(
+            "The problem is at the very edge of feasibility: the solver finds no control, but cannot rule out one "
+            "within the tolerances. Loosen a constraint a little, or change the duration."
+        )
+        try:
+            answer = self.assembler.solve(form, careful)
+            if not answer.infeasible or self.assembler.proves(answer):
+                return answer
+        except SolverError as error:
+            if careful:
+                raise
+            failure = error
+        try:
+            lenient = self._at_the_edge(form)
+        except SolverError:
+            lenient = None
+        if lenient is None or lenient.infeasible:
+            self.assembler.loosen(None)
+        if lenient is None:
+            raise failure
+        return lenient
+
+    def screen(self, form: Form) -> Answer:
+        """Solve a form with the state constraints kept at the vertices alone, and with no flight."""
+        while not (answer := self.solve(form)).infeasible and self.log.allows_call():
+            setting, idle = self.setting, [k for k in range(len(self.setting.spans)) if k not in self.assembler.cuts]
+            broken = [k for k in idle if _breaks_at_a_vertex(setting, k, answer.states)]
+            if not broken:
+                break
+            for index in broken:
+                self.assembler.impose(index, np.empty(0))
+        return answer
+
+    def settle(self, form: Form, thorough: bool = True) -> Plan | None:
+        """Solve a form until its flight keeps the convex constraints, or the budget ends. None if it is infeasible.
+
+        Unless it is to be `thorough`, a flight that breaks the norm bounds anyway need keep them only roughly.
+        """
         best: Plan | None = None
-        careful = False
+        careful, rescalings = False, 2
         for _ in range(ROUNDS):
             try:
-                answer = self.ask(form, adjust, careful)
+                answer = self.solve(form, careful)
             except SolverError:
                 if best is None:
                     raise
@@ -104,69 +153,107 @@ class Workspace:
             if answer.infeasible:
                 return best if best is not None and best.flight.flyable else None
             flight = self.fly(answer)
-            started = perf_counter()
-            bound = answer.stage.bound(answer.result)
-            self.log.check += perf_counter() - started
-            plan = Plan(answer, flight, bound)
-            if best is not None:
-                kept = best if best.flight.flyable and not flight.flyable else plan
-                plan = kept._replace(bound=max(best.bound, bound))
-            best = plan
+            kept = best[:2] if best and best.flight.flyable and best.flight.rank < flight.rank else (answer, flight)
+            best = Plan(*kept, max(answer.bound, best.bound) if best else answer.bound)
             if not self.log.allows_call():
                 break
-            if not self.add_path_rows(answer, flight):
-                if careful or self._accurate(answer, flight, bound):
-                    break
+            rough = not (thorough or flight.in_bounds)
+            if self.refine(answer, flight) and not (rough and self._roughly_kept(answer, flight)):
+                continue
+            if self._accurate(answer, flight, rough):
+                break
+            if rescalings and self.assembler.rescale(answer):
+                careful, rescalings = False, rescalings - 1
+            elif careful:
+                break
+            else:
                 careful = True
         return best
 
     def fly(self, answer: Answer) -> Flight:
         """The flight of an answer's controls, once the solver's noise is taken out of where they end."""
         started = perf_counter()
-        program, frame, problem = answer.stage.program, self.frame, self.problem
-        u, doubt = program._controls(answer.result.x), None
-        if frame.unstable and not self.perturbed:
-            u = tame(frame, problem, u, program._states(answer.result.x, u)[-1])
-            doubt = rounding(frame, problem, u)
-        flight = self.flight(u, doubt)
-        dearer = flight.cost - answer.objective > 1e-7 * abs(answer.objective)
-        if (dearer or not flight.on_target) and not self.perturbed and self.grid.hold == "linear":
-            landed = land(frame, problem, u, flight.trajectory.states[-1], program._unit)
+        setting, frame, u, doubt = self.setting, self.assembler.frame, answer.controls, None
+        if setting.flow.unstable and not self.perturbed:
+            u = tame(frame, setting, u, answer.states[-1])
+            doubt = rounding(frame, setting, u)
+        flights = [flight := Flight(setting, u, doubt)]
+        dearer = setting.outline.distances and flight.cost - answer.objective > 1e-7 * abs(answer.objective)
+        if (dearer or not flight.on_target) and not self.perturbed and setting.grid.hold == "linear":
+            landed = land(frame, setting, u, flight.states[-1], answer.unit)
             if landed is not None:
-                other = self.flight(landed, doubt)
-                flight = min(flight, other, key=lambda one: (not one.flyable, not one.on_target, one.cost))
+                flights.append(Flight(setting, landed, doubt))
+        if setting.admissible.floor == 0 and answer.bound <= 0 < flight.running_cost:
+            flights.append(Flight(setting, np.zeros_like(u), doubt))  # only coasting has a cost of exactly zero
+            if not flights[-1].flyable:
+                flights.pop()
         self.log.check += perf_counter() - started
-        return flight
+        return min(flights, key=lambda one: (not one.flyable, not one.on_target, one.cost))
 
-    def flight(self, u: Array, doubt: Array | None = None) -> Flight:
-        """The flight of these controls, shape (N + 1, n_u), under the true dynamics."""
-        return Flight(self.problem, self._flow, self._dynamics, u, doubt)
+    def refine(self, answer: Answer, flight: Flight) -> bool:
+        """Impose each state constraint where the flight leaves it. False if there is no such place."""
+        setting, assembler, all_peaks = self.setting, self.assembler, flight.peaks
+        if all_peaks and self.perturbed:  # no row can remove the perturbed model's drift, so its own states are judged
+            all_peaks = path_peaks(setting, answer.states, flight.controls)
+        before = assembler.cuts
+        for index, (path, span, peaks) in enumerate(zip(setting.outline.paths, setting.spans, all_peaks, strict=True)):
+            if span is None or peaks.relative.max() <= 0.9 * TOLERANCE:
+                continue
+            heights, chosen = peaks.relative * peaks.sizes, peaks.relative > TOLERANCE / 8
+            if path.penalty is not None:
+                heights = np.maximum(heights - answer.paid.get(index, 0.0), 0.0)
+                if path.penalty * setting.grid.step * heights.sum() <= UNPAID * abs(flight.cost):
+                    continue
+                chosen &= heights > heights.max() / 30
+            points = cuts_round(peaks, heights, chosen, span, before.get(index, np.empty(0)))
+            if len(points) or index not in before:
+                assembler.impose(index, points)
+        return assembler.cuts is not before
 
-    def add_path_rows(self, answer: Answer, flight: Flight) -> bool:
-        """Impose each state constraint where the flight leaves it between vertices. False if it does not."""
-        peaks = flight.peaks
-        if not peaks:
-            return False
-        if self.perturbed:  # no row can remove the drift of the perturbed model, so its own states are judged
-            u = flight.trajectory.controls
-            peaks = path_peaks(self._flow, answer.stage.program._states(answer.result.x, u), u)
-        if max(found.relative.max() for found in peaks) <= PATH_TOLERANCE / 2:
-            return False
-        started, before = perf_counter(), len(self._cuts)
-        for index, found in enumerate(peaks):
-            edges, fractions = found.points_to_impose(above=PATH_TOLERANCE / 8)
-            if len(edges):
-                self._cuts.append(Cut(index, edges, self._flow.maps(fractions)))
-                self._with_cuts = {}
-        self.log.assembly += perf_counter() - started
-        return len(self._cuts) > before
+    def _at_the_edge(self, form: Form) -> Answer | None:
+        """With every bound moved out by its tolerance, a proof of infeasibility; else a point within part of that."""
+        if not self.log.allows_call():
+            return None
+        setting = self.setting
+        self.assembler.loosen(Leniency(1.0, setting.widest))
+        answer = self.assembler.solve(form)
+        if answer.infeasible:
+            return answer
+        if not self.log.allows_call():
+            return None
+        states = answer.states
+        self.assembler.loosen(Leniency(LENIENT, lambda matrix: setting.sizes(matrix, states)))
+        answer = self.assembler.solve(form)
+        return None if answer.infeasible else answer
 
-    def _accurate(self, answer: Answer, flight: Flight, bound: float) -> bool:
-        """Whether a more careful solve has nothing to add."""
-        program = answer.stage.program
-        if not (flight.below_ceiling and (flight.keeps_constraints or self.perturbed)):
+    def _roughly_kept(self, answer: Answer, flight: Flight) -> bool:
+        for index, (path, peaks) in enumerate(zip(self.setting.outline.paths, flight.peaks, strict=True)):
+            if (peaks.relative - answer.paid.get(index, 0.0) / peaks.sizes).max() > ROUGH / (
+                1 + 9 * bool(path.penalty)
+            ):
+                return False
+        return True
+
+    def _accurate(self, answer: Answer, flight: Flight, rough: bool) -> bool:
+        """Whether a better solve has nothing to add."""
+        admissible, size = self.setting.admissible, abs(answer.objective)
+        if not (rough or flight.keeps_convex or self.perturbed):
             return False
-        marginal = not flight.flyable and flight.trajectory.least_norm > self.problem.rho_min * (1 - MARGINAL)
-        if marginal and not self.perturbed:
-            return False
-        return abs(answer.objective - bound) <= ACCURATE * abs(answer.objective) + 1e-9 * program._scale
+        if answer.spent is None:  # with mass the relaxation's control is not expected to keep the bounds
+            marginal = (
+                not flight.in_bounds and flight.keeps_cones and flight.least_norm > admissible.low * (1 - MARGINAL)
+            )
+            if not flight.below_ceiling or (marginal and not self.perturbed):
+                return False
+        if abs(answer.objective - answer.bound) <= ACCURATE * size or not answer.form.bounded:
+            return True
+        return answer.bound <= 0 and (flight.costs_nothing() or size <= 1e-9 * answer.marginal_cost * answer.unit)
+
+
+def _breaks_at_a_vertex(setting: Setting, index: int, x: Array) -> bool:
+    path, span = setting.outline.paths[index], setting.spans[index]
+    if span is None:
+        return False
+    inside = x[int(np.ceil(span[0])) : int(span[1]) + 1] - x[-1] * path.from_end
+    room = setting.excuses[index] + TOLERANCE * setting.sizes(path.matrix, x, floored=False).max()
+    return not len(inside) or bool((path.region.excess(inside) > room).any())

@@ -8,26 +8,17 @@ from numpy.typing import ArrayLike
 from ..base import fields
 from ..base.arrays import Array
 from ..errors import ProblemError
-from .term import Assembler, Grid, Quadrature, Targeted, Term, optional_matrix
+from .grid import Quadrature
+from .outline import Distance, Outline, Running, Table
+from .term import Targeted, Term, optional_matrix
 
 
 class Cost(Term):
     """Base of the costs."""
 
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        """The cost of controls with these norms, shape (N + 1,), that end at this state."""
-        raise NotImplementedError
-
-    def _floor(self, grid: Grid, rho_min: float) -> float:
-        """A value that the term cannot go below on any flyable control."""
-        return 0.0
-
 
 class RunningCost(Cost):
     """A cost that depends on time and on the control's norm alone, and never falls as the norm rises."""
-
-    def _floor(self, grid: Grid, rho_min: float) -> float:
-        return self._value(grid, np.full(grid.segments + 1, rho_min), np.empty(0))
 
 
 class Effort(RunningCost):
@@ -36,7 +27,7 @@ class Effort(RunningCost):
     Parameters
     ----------
     linear, quadratic : float
-        a and b, each at least 0.
+        a and b, each at least 0. With mass, a is charged on the true delta-v, whatever the quadrature.
     quadrature : {"trapezoid", "uniform"}
         The weights w_i. "uniform" gives each vertex Δt; "trapezoid" halves the first and the last.
     """
@@ -47,17 +38,14 @@ class Effort(RunningCost):
     quadrature: Quadrature
 
     def __init__(self, linear: float = 0.0, quadratic: float = 0.0, quadrature: Quadrature = "trapezoid") -> None:
-        self._set(
+        super().__init__(
             linear=fields.number("linear", linear),
             quadratic=fields.number("quadratic", quadratic),
             quadrature=fields.choice("quadrature", quadrature, ("trapezoid", "uniform")),
         )
 
-    def _assemble(self, program: Assembler) -> None:
-        program.running_cost(self.linear, self.quadratic, self.quadrature)
-
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        return float(grid.weights(self.quadrature) @ ((self.linear + self.quadratic * norms) * norms))
+    def _describe(self, outline: Outline, place: int) -> None:
+        outline.efforts.append(Running(self.linear, self.quadratic, self.quadrature))
 
 
 class EffortCurve(RunningCost):
@@ -78,7 +66,7 @@ class EffortCurve(RunningCost):
     rates: Array
 
     def __init__(self, norms: ArrayLike, rates: ArrayLike) -> None:
-        self._set(norms=fields.vector("norms", norms), rates=fields.vector("rates", rates))
+        super().__init__(norms=fields.vector("norms", norms), rates=fields.vector("rates", rates))
         fields.require_length("rates", self.rates, len(self.norms), "one for each of norms")
         gaps = np.diff(self.norms)
         if len(gaps) == 0 or self.norms[0] < 0 or gaps.min() <= 1e-12 * max(self.norms[-1], 1e-50):
@@ -98,15 +86,11 @@ class EffortCurve(RunningCost):
         slopes = np.diff(self.rates) / np.diff(self.norms)
         return slopes, self.rates[:-1] - slopes * self.norms[:-1]
 
-    def _entries(self, states: int, inputs: int) -> int:
-        return 2 * len(self.norms)
+    def _entries(self, states: int, inputs: int) -> tuple[int, int]:
+        return 2 * len(self.norms), 0
 
-    def _assemble(self, program: Assembler) -> None:
-        program.running_table(*self._pieces())
-
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        slopes, intercepts = self._pieces()
-        return float(grid.weights() @ (norms[:, None] * slopes + intercepts).max(axis=1))
+    def _describe(self, outline: Outline, place: int) -> None:
+        outline.tables.append(Table(*self._pieces()))
 
 
 class ElapsedTime(RunningCost):
@@ -122,37 +106,34 @@ class ElapsedTime(RunningCost):
     weight: float
 
     def __init__(self, weight: float = 1.0) -> None:
-        self._set(weight=fields.number("weight", weight))
+        super().__init__(weight=fields.number("weight", weight))
 
-    def _assemble(self, program: Assembler) -> None:
-        program.time_cost(self.weight)
-
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        return self.weight * grid.duration
+    def _describe(self, outline: Outline, place: int) -> None:
+        outline.time_weight += self.weight
 
 
-class TerminalDistance(Cost, Targeted):
-    """weight ‖M x(t_f) − target‖ to some power."""
+class DistanceCost(Cost, Targeted):
+    """weight ‖M x − target‖ to some power."""
 
     _power: ClassVar[int]
+    _running: ClassVar[bool] = False
     weight: float
 
     def __init__(self, target: ArrayLike, weight: float = 1.0, matrix: ArrayLike | None = None) -> None:
-        self._set(
+        super().__init__(
             target=fields.vector("target", target),
             weight=fields.number("weight", weight),
             matrix=optional_matrix(matrix),
         )
 
-    def _assemble(self, program: Assembler) -> None:
-        program.terminal_distance(self, self.weight, self._power)
+    def _describe(self, outline: Outline, place: int) -> None:
+        if self.weight:
+            outline.distances.append(
+                Distance(self._map(outline.states), self.target, self.weight, self._power, self._running)
+            )
 
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        miss = self._apply(final) - self.target
-        return float(self.weight * (miss @ miss) ** (self._power / 2))
 
-
-class TerminalNorm(TerminalDistance):
+class TerminalNorm(DistanceCost):
     """weight ‖M x(t_f) − target‖. With a large enough weight, a reachable target is hit exactly.
 
     Parameters
@@ -168,7 +149,7 @@ class TerminalNorm(TerminalDistance):
     _power = 1
 
 
-class TerminalQuadratic(TerminalDistance):
+class TerminalQuadratic(DistanceCost):
     """weight ‖M x(t_f) − target‖².
 
     Parameters
@@ -184,6 +165,26 @@ class TerminalQuadratic(TerminalDistance):
     _power = 2
 
 
+class StateQuadratic(DistanceCost):
+    """weight Σ w_i ‖M x_i − target‖² with trapezoid weights, which keeps the flight near a state all along.
+
+    Parameters
+    ----------
+    target : array_like, shape (k,)
+    weight : float
+        At least 0.
+    matrix : array_like, shape (k, n_x), optional
+        M; the identity if left out.
+    """
+
+    kind = "state_quadratic"
+    _power = 2
+    _running = True
+
+    def _entries(self, states: int, inputs: int) -> tuple[int, int]:
+        return len(self.target) * (states + 2) + 2, 0
+
+
 class TerminalLinear(Cost):
     """cᵀx(t_f).
 
@@ -197,21 +198,16 @@ class TerminalLinear(Cost):
     coefficients: Array
 
     def __init__(self, coefficients: ArrayLike) -> None:
-        self._set(coefficients=fields.vector("coefficients", coefficients))
+        super().__init__(coefficients=fields.vector("coefficients", coefficients))
 
     def _check(self, states: int, inputs: int) -> None:
         fields.require_length("coefficients", self.coefficients, states, "one for each state")
 
-    def _assemble(self, program: Assembler) -> None:
-        program.terminal_linear(self.coefficients)
-
-    def _value(self, grid: Grid, norms: Array, final: Array) -> float:
-        return float(self.coefficients @ final)
-
-    def _floor(self, grid: Grid, rho_min: float) -> float:
-        return -np.inf
+    def _describe(self, outline: Outline, place: int) -> None:
+        outline.terminal = self.coefficients if outline.terminal is None else outline.terminal + self.coefficients
 
 
 COSTS: dict[str, type[Cost]] = {
-    cls.kind: cls for cls in (Effort, EffortCurve, ElapsedTime, TerminalNorm, TerminalQuadratic, TerminalLinear)
+    cls.kind: cls
+    for cls in (Effort, EffortCurve, ElapsedTime, TerminalNorm, TerminalQuadratic, TerminalLinear, StateQuadratic)
 }

@@ -1,16 +1,41 @@
-"""What the solvers derive from a finished problem: its grid, its targets, and the problems next to it."""
+"""What the solvers derive from a finished problem: its outline, its grid, and the problems next to it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..base import fields
-from ..base.arrays import Array
+from ..base.arrays import Array, lengths
+from ..base.frozen import changed
 from ..errors import ProblemError
-from .constraints import ControlRate, TerminalState
+from .admissible import Annulus, Engine
+from .constraints import Constraint, InitialControl, TerminalState
 from .costs import TerminalNorm
-from .problem import Problem, state_vector
-from .term import Grid, Hold, Targeted
+from .grid import Grid, Hold
+from .nearest import first_shapes, nearest_first_control
+from .outline import Outline
+from .problem import Problem, duration_field, duration_range, require_tractable, state_vector
+from .term import Targeted
+
+MEASURED = 0.01  # of the ceiling: how far outside its bounds a measured control may lie
+
+
+def outline_of(problem: Problem) -> Outline:
+    """What the problem's terms ask for."""
+    outline = Outline(*problem.B.shape)
+    for group in (problem.costs, problem.constraints):
+        for place, term in enumerate(group):
+            term._describe(outline, place)
+    return outline
+
+
+def admissible_set(problem: Problem) -> Annulus:
+    """The set in which the control's norm stays."""
+    mass = problem.mass
+    if mass is None:
+        return Annulus(problem.rho_min, problem.rho_max)
+    return Engine(problem.rho_min, problem.rho_max, mass.wet, mass.dry, mass.exhaust_velocity)
 
 
 def require_problem(problem: object) -> None:
@@ -19,63 +44,114 @@ def require_problem(problem: object) -> None:
         raise fields.bad("problem", "a Problem (see pllcvx.load and Problem.from_dict)", problem)
 
 
-def require_hold(problem: Problem, hold: Hold) -> None:
-    """Refuse a hold that the problem's constraints rule out."""
-    if hold == "constant" and any(isinstance(term, ControlRate) for term in problem.constraints):
+def require_papers_scope(problem: Problem, hold: Hold, caller: str, remedy: str = 'use method="certified"') -> None:
+    """Refuse what the paper's programs cannot honour."""
+    outline = outline_of(problem)
+    if problem.mass is not None:
+        raise ProblemError(f"mass: {caller} follows the paper, whose bounds are constant, and takes no mass; {remedy}")
+    if outline.wide_cones:
+        raise ProblemError(f"max_angle_deg: {caller} cannot keep a pointing cone above 90 degrees; {remedy}")
+    if hold == "constant" and outline.rates:
         raise ProblemError('hold: a constant hold jumps at each vertex, so it cannot keep a ControlRate; use "linear"')
 
 
 def fixed_grid(problem: Problem, hold: Hold, caller: str) -> Grid:
     """The problem's grid, for a caller that cannot take a free final time."""
-    require_hold(problem, hold)
-    if not isinstance(problem.duration, float):
+    shortest, longest = duration_range(problem)
+    if shortest < longest:
         raise ProblemError(
             f"duration: {caller} needs one duration, got the range {problem.duration}. "
             "Fix it, as in problem.replace(duration=solution.duration)."
         )
-    return Grid(problem.duration, problem.segments, hold)
+    return Grid(longest, problem.segments, hold)
 
 
-def targeted_terms(problem: Problem) -> list[Targeted]:
-    """The terms that have a target, costs first."""
-    return [term for term in (*problem.costs, *problem.constraints) if isinstance(term, Targeted)]
-
-
-def restarted(problem: Problem, x_init: object, targets: Any) -> Problem:
-    """The problem from another initial state, or to other targets, checking only what is new."""
+def restarted(
+    problem: Problem,
+    x_init: object = None,
+    targets: Any = None,
+    duration: object = None,
+    initial_control: object = None,
+    wet_mass: object = None,
+) -> Problem:
+    """The problem with what a call of a planner gives in place of its own, checking only what is new."""
     if x_init is not None:
-        problem = problem._with(x_init=state_vector("x_init", x_init, len(problem.A)))
-    if targets is None:
-        return problem
-    terms = targeted_terms(problem)
-    given = [targets] if len(terms) == 1 else targets  # a list of one vector reads as that vector
+        problem = changed(problem, x_init=state_vector("x_init", x_init, len(problem.A)))
+    if targets is not None:
+        problem = _retargeted(problem, targets)
+    if duration is not None:
+        problem = changed(problem, duration=duration_field(duration))
+        require_tractable(problem)
+    if initial_control is not None:
+        value = fields.vector("initial_control", initial_control)
+        fields.require_length("initial_control", value, problem.B.shape[1], "one for each input")
+        problem = with_first_control(problem, value)
+    if wet_mass is not None:
+        if problem.mass is None:
+            raise ProblemError("wet_mass: this problem burns no mass; give it mass=Mass(...), or leave wet_mass out")
+        wet = fields.number("wet_mass", wet_mass, positive=True)
+        if wet < problem.mass.dry:
+            raise fields.bad("wet_mass", f"at least the dry mass, {problem.mass.dry:g}", wet)
+        problem = changed(problem, mass=changed(problem.mass, wet=wet))
+    return problem
+
+
+def with_first_control(problem: Problem, value: Array) -> Problem:
+    """The problem with this first control, in the place of its own or after its other constraints."""
+    first = InitialControl(value)
+    terms = tuple(first if isinstance(term, InitialControl) else term for term in problem.constraints)
+    return changed(problem, constraints=terms if any(term is first for term in terms) else (*terms, first))
+
+
+def measured_first_control(problem: Problem) -> tuple[Problem, str]:
+    """The problem with its first control moved to the nearest allowed one, if that is near; and a sentence on it."""
+    outline, admissible = outline_of(problem), admissible_set(problem)
+    value, shortest = outline.firsts[0].value, Grid(duration_range(problem)[0], problem.segments)
+    nearest = nearest_first_control(value, outline, admissible, shortest)
+    moved = float(lengths(nearest - value))
+    if moved <= 1e-12 * admissible.ceiling:
+        return problem, ""
+    norm, shapes = float(lengths(value)), first_shapes(outline, shortest)
+    excess = max(norm - admissible.ceiling, admissible.floor - norm, *(s.excess(value[None]).max() for s in shapes))
+    if excess > MEASURED * (1 + 1e-9) * admissible.ceiling:
+        return problem, ""
+    remark = f"initial_control lay outside its bounds, so the nearest allowed control was used, {moved:.2g} away."
+    return with_first_control(problem, nearest), remark
+
+
+def terminal_rows(problem: Problem) -> tuple[Array, Array]:
+    """M and the target of all the problem's terminal states together."""
+    n, terms = len(problem.A), [term for term in problem.constraints if isinstance(term, TerminalState)]
+    matrix = np.concatenate([np.empty((0, n)), *(term._map(n) for term in terms)])
+    return matrix, np.concatenate([np.empty(0), *(term.target for term in terms)])
+
+
+def nearest_miss(problem: Problem, weights: Array) -> Problem:
+    """The problem of ending as near to the terminal states as possible.
+
+    The miss in each of `terminal_rows` is multiplied by its weight. A row whose weight is infinite is kept.
+    """
+    (matrix, target), kept = terminal_rows(problem), weights == np.inf
+    miss = changed(TerminalNorm([0.0]), target=target[~kept] * weights[~kept], matrix=(matrix.T * weights).T[~kept])
+    others: list[Constraint] = [term for term in problem.constraints if not isinstance(term, TerminalState)]
+    if kept.any():
+        others.append(changed(TerminalState([0.0]), target=target[kept], matrix=matrix[kept]))
+    return changed(problem, costs=(miss,), constraints=tuple(others))
+
+
+def _retargeted(problem: Problem, targets: Any) -> Problem:
+    terms = [term for term in (*problem.costs, *problem.constraints) if isinstance(term, Targeted)]
+    given: Sequence[object] = [targets] if len(terms) == 1 else targets  # a list of one vector reads as that vector
     if not isinstance(given, list | tuple | np.ndarray) or getattr(given, "ndim", 1) == 0 or len(given) != len(terms):
         raise fields.bad("targets", f"{len(terms)} vectors, one for each term with a target, costs first", targets)
-    changed = []
+    moved = []
     for index, (term, value) in enumerate(zip(terms, given, strict=True)):
         target = fields.vector(f"targets[{index}]", value)
         fields.require_length(f"targets[{index}]", target, len(term.target), "like the target that it replaces")
-        changed.append(term._with(target=target))
-    fresh = iter(changed)
+        moved.append(changed(term, target=target))
+    fresh = iter(moved)
     costs, constraints = (
         tuple(next(fresh) if isinstance(term, Targeted) else term for term in group)
         for group in (problem.costs, problem.constraints)
     )
-    return problem._with(costs=costs, constraints=constraints)
-
-
-def nearest_miss(problem: Problem, reach: Array | None = None) -> Problem | None:
-    """The problem of ending as near to the terminal equalities as possible, or None if it has none.
-
-    With `reach`, shape (n_x,), each row's miss counts as the norm of the control that could close it.
-    """
-    equalities = [term for term in problem.constraints if isinstance(term, TerminalState)]
-    if not equalities:
-        return None
-    matrix = np.concatenate([term._map(len(problem.A)) for term in equalities])
-    target = np.concatenate([term.target for term in equalities])
-    sizes = np.ones(len(target)) if reach is None else np.abs(matrix).dot(reach)
-    sizes[sizes == 0] = 1.0
-    miss = TerminalNorm([0.0])._with(target=target / sizes, matrix=matrix / sizes[:, None])
-    others = tuple(term for term in problem.constraints if not isinstance(term, TerminalState))
-    return problem._with(costs=(miss,), constraints=others)
+    return changed(problem, costs=costs, constraints=constraints)

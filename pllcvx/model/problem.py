@@ -1,11 +1,12 @@
 """The problem: Problem 1 of the paper, with a drift, further constraints and a grid."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..base import fields, limits
 from ..base.arrays import Array
@@ -13,11 +14,18 @@ from ..base.exponential import exponential
 from ..base.frozen import Frozen
 from ..base.output import PathLike, path_text
 from ..errors import ProblemError, unknown_name
-from .constraints import CONSTRAINTS, Constraint, StateConstraint
+from .constraints import CONSTRAINTS, Constraint, StateConstraint, Waypoint
 from .costs import COSTS, Cost
+from .grid import ON_A_VERTEX
+from .mass import Mass
 from .term import Term
 
 SomeTerm = TypeVar("SomeTerm", bound=Term)
+
+EQUAL_BOUNDS = (
+    "Only a constant control is both linear and of fixed norm, so it needs a band to turn in. An edge can turn by up "
+    "to 2 acos(rho_min / rho_max): 5.1 degrees at a ratio of 0.999, and 16 at 0.99."
+)
 
 
 class Problem(Frozen):
@@ -43,6 +51,8 @@ class Problem(Frozen):
     constraints : sequence of constraints, optional
     drift : array_like, shape (n_x,), optional
         A constant rate of change, such as gravity.
+    mass : Mass, optional
+        Makes the vehicle burn mass. u stays an acceleration, and ρ_min and ρ_max then bound the thrust.
 
     Raises
     ------
@@ -60,6 +70,7 @@ class Problem(Frozen):
     rho_max: float
     costs: tuple[Cost, ...]
     constraints: tuple[Constraint, ...]
+    mass: Mass | None = None
 
     def __init__(
         self,
@@ -74,30 +85,35 @@ class Problem(Frozen):
         costs: Sequence[Cost],
         constraints: Sequence[Constraint] = (),
         drift: ArrayLike | None = None,
+        mass: Mass | None = None,
     ) -> None:
         a, b = _system(A, B)
         n, m = b.shape
-        self._set(
+        super().__init__(
             A=a,
             B=b,
             drift=state_vector("drift", np.zeros(n) if drift is None else drift, n),
             x_init=state_vector("x_init", x_init, n),
-            duration=_duration(duration),
+            duration=duration_field(duration),
             segments=fields.whole("segments", segments, least=1),
             rho_min=fields.number("rho_min", rho_min),
             rho_max=fields.number("rho_max", rho_max, positive=True),
             costs=_terms("costs", costs, COSTS, n, m),
             constraints=_terms("constraints", constraints, CONSTRAINTS, n, m),
+            mass=mass,
         )
         if self.rho_min >= self.rho_max:
-            raise fields.bad("rho_min", f"less than rho_max = {self.rho_max:g}", self.rho_min)
+            error = fields.bad("rho_min", f"less than rho_max = {self.rho_max:g}", rho_min)
+            raise ProblemError(f"{error}. {EQUAL_BOUNDS}") if self.rho_min == self.rho_max else error
+        if mass is not None and not isinstance(mass, Mass):
+            raise fields.bad("mass", "a Mass, such as Mass(wet=2000, dry=1700, isp=225)", mass)
         if not self.costs:
             raise ProblemError("costs: expected at least one cost, such as Effort(quadratic=1), got an empty list")
-        _require_tractable(self)
+        require_tractable(self)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked like a new problem."""
-        for name in changes.keys() - self.__dict__.keys():
+        for name in changes.keys() - self.__dict__.keys() - {"mass"}:
             raise unknown_name("replace", name, self.__dict__)
         resized = "A" in changes and not self.drift.any()  # a drift that was never given must not pin the size
         return type(self)(**{**self.__dict__, **({"drift": None} if resized else {}), **changes})
@@ -108,7 +124,8 @@ class Problem(Frozen):
 
         Its C and D are not used: costs and constraints speak of the state. `others` are `Problem`'s other fields.
         """
-        if getattr(system, "dt", None):
+        # To python-control dt = None leaves the time base open, but a `dlti` is discrete whatever its dt.
+        if getattr(system, "dt", None) or any(base.__name__ == "dlti" for base in type(system).__mro__):
             raise ProblemError(
                 f"system: expected a continuous-time system, got a discrete one with dt = {system.dt}. "
                 "Pass the continuous model; pllcvx discretises it exactly."
@@ -146,7 +163,7 @@ class Problem(Frozen):
         terms = ", ".join(type(term).__name__ for term in (*self.costs, *self.constraints))
         return (
             f"<Problem: {n} states, {m} inputs, duration {self.duration}, {self.segments} segments, "
-            f"{self.rho_min:g} <= |u| <= {self.rho_max:g}; {terms}>"
+            f"{self.rho_min:g} <= {'m ' * bool(self.mass)}|u| <= {self.rho_max:g}; {terms}>"
         )
 
 
@@ -180,10 +197,43 @@ def path_constraints(problem: Problem) -> list[StateConstraint]:
     return [term for term in problem.constraints if isinstance(term, StateConstraint)]
 
 
+def duration_range(problem: Problem) -> tuple[float, float]:
+    """The shortest and the longest duration, which are the same if it is fixed."""
+    return problem.duration if isinstance(problem.duration, tuple) else (problem.duration, problem.duration)
+
+
+def entries(problem: Problem) -> tuple[int, int]:
+    """Bounds on the entries of the problem's cone programs: for each vertex, and once."""
+    n, m = problem.B.shape
+    own = n * (n + 2 * m + 1) + 5 * m + 12 + (8 * m + 30) * (problem.mass is not None), 0
+    each, once = zip(own, *(term._entries(n, m) for term in (*problem.costs, *problem.constraints)), strict=True)
+    return sum(each), sum(once)
+
+
+def footprint(problem: Problem, *, solving: bool = True) -> tuple[int, str]:
+    """About the most bytes that solving the problem, or only assembling it, takes; and words for its size."""
+    each, once = entries(problem)
+    count = each * (problem.segments + 1) + once
+    needed = count * (limits.SOLVE_BYTES if solving else limits.ASSEMBLY_BYTES)
+    return needed, f"segments: a grid of {problem.segments:,} for this system and these terms"
+
+
 def samples_per_edge(problem: Problem, duration: float) -> int:
     """How finely states are sampled: a multiple of 16, with 8 to each radian or e-fold of the fastest mode."""
-    fastest = float(np.abs(np.linalg.eigvals(problem.A)).max())
+    fastest = float(np.abs(problem.A).sum(axis=1).max())
+    if 8 * fastest * duration > 16 * problem.segments:  # only then is it worth a closer look
+        fastest = float(np.abs(modes(problem)).max())
     return 16 * math.ceil(max(8 * fastest * duration, 256.0) / (16 * problem.segments))
+
+
+def modes(problem: Problem) -> NDArray[np.complex128]:
+    """The eigenvalues of A."""
+    return _eigenvalues(problem.A.tobytes(), len(problem.A))
+
+
+@functools.lru_cache(maxsize=4)  # each duration of a search or a loop asks again
+def _eigenvalues(packed: bytes, states: int) -> NDArray[np.complex128]:
+    return np.asarray(np.linalg.eigvals(np.frombuffer(packed).reshape(states, states)), dtype=np.complex128)
 
 
 def _system(A: object, B: object) -> tuple[Array, Array]:
@@ -199,7 +249,8 @@ def _system(A: object, B: object) -> tuple[Array, Array]:
     return a, b
 
 
-def _duration(value: Any) -> float | tuple[float, float]:
+def duration_field(value: Any) -> float | tuple[float, float]:
+    """A checked duration, or a range of them."""
     if isinstance(value, np.ndarray) and value.size == 2:
         value = value.ravel().tolist()
     if not isinstance(value, list | tuple):
@@ -228,22 +279,30 @@ def _terms(name: str, terms: object, known: Mapping[str, type[SomeTerm]], n: int
     return tuple(terms)
 
 
-def _require_tractable(problem: Problem) -> None:
-    """Refuse a program that is too large to build, and dynamics that overflow."""
+def require_tractable(problem: Problem) -> None:
+    """Refuse a program that is too large to build, dynamics that overflow, and a waypoint after the end."""
     n, m = problem.B.shape
-    terms = (*problem.costs, *problem.constraints)
-    per_vertex = n * (n + 2 * m + 1) + 5 * m + 12 + sum(term._entries(n, m) for term in terms)
-    most = limits.PROGRAM_ENTRIES // per_vertex - 1
+    per_vertex, once = entries(problem)
+    if once > limits.PROGRAM_ENTRIES - 2 * per_vertex and once > per_vertex:
+        raise ProblemError(
+            f"costs and constraints: their terminal rows have {once:,} matrix entries, and the limit is "
+            f"{limits.PROGRAM_ENTRIES:,}. Use fewer terms, or fewer rows in each."
+        )
+    most = (limits.PROGRAM_ENTRIES - once) // per_vertex - 1
     if problem.segments > most:
         raise ProblemError(
             f"segments: the limit for this system and these terms is {max(most, 0):,} "
             f"({limits.PROGRAM_ENTRIES:,} matrix entries), got {problem.segments:,}"
         )
-    longest = problem.duration if isinstance(problem.duration, float) else problem.duration[1]
+    longest = duration_range(problem)[1]
+    for index, term in enumerate(problem.constraints):
+        if isinstance(term, Waypoint) and isinstance(term.time, float) and term.time > longest * (1 + ON_A_VERTEX):
+            expected = f"at most the duration, {longest:g} (a negative time counts back from the end)"
+            raise fields.bad(f"constraints[{index}].time", expected, term.time)
     if np.abs(problem.A).sum(axis=1).max() * longest > math.log(limits.GROWTH):
         _require_finite_growth(problem.A, longest)
     if path_constraints(problem):
-        width = max(n, *(len(term._map(n)) for term in path_constraints(problem)))
+        width = max(n, *(term._height(n) for term in path_constraints(problem)))
         if samples_per_edge(problem, longest) * (problem.segments + (n + 2 * m + 1)) * width > limits.PATH_SAMPLES:
             raise ProblemError(
                 f"constraints: checking the state between vertices would pass the limit of {limits.PATH_SAMPLES:,} "

@@ -1,15 +1,17 @@
 """Between a problem and the plain tables of its file."""
 
 import inspect
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 from ..base import fields, limits
-from ..base.frozen import Frozen
-from ..errors import ProblemError, unknown_name
+from ..base.frozen import Frozen, Value, plain
+from ..errors import ProblemError, printable, unknown_name
 from .constraints import CONSTRAINTS
 from .costs import COSTS
+from .mass import Mass
 from .term import Term
 
 FORMAT = 1
@@ -24,14 +26,21 @@ class Repeated:
 
 def document(problem: Frozen) -> dict[str, Any]:
     """The problem as plain tables."""
-    data = {"format": FORMAT, **problem._plain()}
+    data = {"format": FORMAT, **plain(problem)}
     if not any(data["drift"]):
         del data["drift"]
-    if isinstance(data["duration"], tuple):
-        data["duration"] = list(data["duration"])
+    if "mass" in data:
+        data["mass"] = plain(data["mass"])
     for group in KINDS:
-        data[group] = [{"kind": term.kind, **term._plain()} for term in data[group]]
-    return data
+        data[group] = [_written({"kind": term.kind, **plain(term)}) for term in data[group]]
+    return _written(data)
+
+
+def _written(table: dict[str, Any]) -> dict[str, Any]:
+    """The table with lists for pairs, and with "inf" for an infinite bound, which strict JSON has no number for."""
+    if isinstance(table.get("bound"), list):
+        table["bound"] = ["inf" if entry == math.inf else entry for entry in table["bound"]]
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in table.items()}
 
 
 def arguments(data: object, cls: type) -> dict[str, Any]:
@@ -54,24 +63,28 @@ def _fold(place: str, data: object) -> dict[str, tuple[str, Any]]:
             raise fields.bad(f"{place}key", "text", key)
         folded = key.strip().lower()
         if folded in table or isinstance(value, Repeated):
-            raise ProblemError(f"{place}{key:.60}: the key is repeated (letter case does not count); keep one")
+            raise ProblemError(
+                f"{place}{printable(key):.60}: the key is repeated (letter case does not count); keep one"
+            )
         table[folded] = key, value
     return table
 
 
-def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) -> dict[str, Any]:
+def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, *taken: str) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters
     names = {name.lower(): name for name in parameters}
     bound: dict[str, Any] = {}
     for folded, (key, value) in table.items():
         if folded not in names:
-            error = unknown_name(f"{place}{key:.60}", key, [*parameters, taken])
+            error = unknown_name(f"{place}{printable(key):.60}", key, [*parameters, *taken])
             if place and folded in TOP_LEVEL:
                 raise ProblemError(f"{error} In TOML, the problem's own fields go above the first [[table]].")
             raise error
         name = names[folded]
         if name in KINDS:
             bound[name] = _terms(name, value)
+        elif name == "mass":
+            bound[name] = None if value is None else _built("mass.", _fold("mass.", value), Mass)
         else:
             bound[name] = value if name == "quadrature" else _numbers(place + name, value)
     for name, parameter in parameters.items():
@@ -81,6 +94,8 @@ def _bind(place: str, table: dict[str, tuple[str, Any]], cls: type, taken: str) 
 
 
 def _terms(group: str, value: object) -> list[Term]:
+    if isinstance(value, Mapping):  # one term, without its list
+        value = [value]
     if not isinstance(value, list | tuple) or len(value) > limits.TERMS:
         raise fields.bad(group, f"a list of at most {limits.TERMS} tables (in TOML, write [[{group}]])", value)
     terms = []
@@ -90,12 +105,16 @@ def _terms(group: str, value: object) -> list[Term]:
         if "kind" not in table:
             raise ProblemError(f"{place}kind: this field is required; add one of {', '.join(KINDS[group])}")
         cls = _kind(place, group, table.pop("kind")[1])
-        bound = _bind(place, table, cls, "kind")
-        try:
-            terms.append(cls(**bound))
-        except ProblemError as error:
-            raise ProblemError(f"{place}{error}") from None
+        terms.append(_built(place, table, cls, "kind"))
     return terms
+
+
+def _built(place: str, table: dict[str, tuple[str, Any]], cls: type[Value], *taken: str) -> Value:
+    bound = _bind(place, table, cls, *taken)
+    try:
+        return cls(**bound)
+    except ProblemError as error:
+        raise ProblemError(f"{place}{error}") from None
 
 
 def _kind(place: str, group: str, kind: object) -> type[Term]:
@@ -116,8 +135,10 @@ def _numbers(place: str, value: object, axes: int = 2) -> object:
     if not isinstance(value, str):
         return value
     text = value.strip().replace("\N{MINUS SIGN}", "-")
-    if NUMBER.fullmatch(text):
+    if NUMBER.fullmatch(text) or text.lower().removeprefix("+") in ("inf", "infinity"):
         return float(text)
+    if text.lower() == "end" and re.search(r"\b(time|during|apex)\b", place):
+        return "end"
     if "," in text and NUMBER.fullmatch(text.replace(",", "").replace(".", "")):
         raise fields.bad(place, "a number with a decimal point; a comma could be a decimal comma or a separator", value)
     raise fields.bad(place, "a number", value)

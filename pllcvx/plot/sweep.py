@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..study.sweep import ETA_ZERO, FAILED, INFEASIBLE, LOSSLESS, LOSSY, Sweep
+from ..methods.sweep import ETA_ZERO, FAILED, INFEASIBLE, LOSSLESS, LOSSY, Sweep
 from .canvas import BLUE, GREY, ORANGE, RED, axes
 
 REGIONS = {

@@ -4,20 +4,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..backends import resolve_backend
+from ..backends import DEFAULT_BACKEND, resolve_backend
 from ..backends.protocol import Backend
 from ..base import fields, limits
 from ..base.arrays import Mask
-from ..dynamics.discrete import Flow
-from ..methods.log import Log
+from ..dynamics.flow import Flow
+from ..flight.trajectory import grid_of
 from ..methods.probe import ETA_NOISE
+from ..methods.sweep import Sweep, sweep
 from ..methods.workspace import Workspace
 from ..model.constraints import TerminalState
-from ..model.derived import fixed_grid, require_problem
+from ..model.derived import fixed_grid, require_papers_scope, require_problem
 from ..model.problem import Problem
-from ..solution import Solution
+from ..solution import Solution, marginal_cost_of
 from .assumptions import Finding, findings
-from .sweep import Sweep, sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ class Analysis(NamedTuple):
         return "\n".join(lines)
 
 
-def analyse(problem: Problem, *, backend: str | Backend = "clarabel", points: int = 41) -> Analysis:
+def analyse(problem: Problem, *, backend: str | Backend = DEFAULT_BACKEND, points: int = 41) -> Analysis:
     """Test the paper's assumptions, find ρ⁻ and ρ⁺, and sweep the cost of Problem 5 against ρ̃.
 
     State constraints count at the vertices only.
@@ -87,11 +87,12 @@ def analyse(problem: Problem, *, backend: str | Backend = "clarabel", points: in
         Even steps of the sweep. More are added where ρ⁻ and ρ⁺ are bisected.
     """
     require_problem(problem)
+    require_papers_scope(problem, "linear", "analyse", 'solve it with method="certified", which checks its own result')
     grid, count = fixed_grid(problem, "linear", "analyse"), fields.whole("points", points, least=2)
     if count > limits.SWEEP_POINTS:
         raise fields.bad("points", f"at most {limits.SWEEP_POINTS:,}", count)
     with np.errstate(all="ignore"):
-        work = Workspace(problem, grid, resolve_backend(backend), Log())
+        work = Workspace(resolve_backend(backend), eager=True).pose(problem, grid.duration)
         swept, rho_minus, rho_plus = sweep(work, count)
         return Analysis(problem, findings(work, rho_plus), rho_minus, rho_plus, swept)
 
@@ -104,5 +105,5 @@ def vertex_conditions(solution: Solution) -> Mask:
     """
     if not isinstance(solution, Solution):
         raise fields.bad("solution", "a Solution", solution)
-    pull = Flow(solution.problem, solution._grid).discretise().pull(solution.eta)
-    return np.asarray(np.abs(pull).max(axis=1) >= ETA_NOISE * solution._marginal_cost)
+    pull = Flow(solution.problem, grid_of(solution)).dynamics.pull(solution.eta)
+    return np.asarray(np.abs(pull).max(axis=1) >= ETA_NOISE * marginal_cost_of(solution))

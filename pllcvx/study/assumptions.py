@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..assembly.terminal import independent_rows
+from ..assembly import Relaxed, Unlimited, independent_rows
 from ..base.arrays import Array, lengths
 from ..base.edges import step_limit
+from ..base.frozen import changed
 from ..errors import InfeasibleError, SolverError
+from ..flight.check import Flight
 from ..methods.workspace import Workspace
-from ..model.constraints import TerminalState
 from ..model.costs import Effort, RunningCost
-from ..model.problem import Problem
+from ..model.derived import terminal_rows
 
 INTERIOR = 1e-5  # of ρ_max: how far inside it "strictly inside" is taken to be
 RANK = 1e-9
@@ -50,21 +51,17 @@ def findings(work: Workspace, rho_plus: float | None) -> tuple[Finding, ...]:
     return tuple(found)
 
 
-def _beside(work: Workspace, problem: Problem) -> Workspace:
-    return Workspace(problem, work.grid, work.backend, work.log)
-
-
 def _strictly_feasible(work: Workspace) -> Verdict:
-    inside = work.problem._with(rho_min=0.0, rho_max=work.problem.rho_max * (1 - INTERIOR))
-    if not _beside(work, inside).ask("relaxed").infeasible:
+    inside = changed(work.setting.problem, rho_min=0.0, rho_max=work.setting.admissible.high * (1 - INTERIOR))
+    if not work.beside(inside).solve(Relaxed()).infeasible:
         return True, "the relaxed problem is feasible with room to spare"
-    if work.ask("relaxed").infeasible:
+    if work.solve(Relaxed()).infeasible:
         return False, "the relaxed problem is infeasible"
     return False, "every feasible trajectory needs rho_max at some vertex"
 
 
 def _controllable(work: Workspace) -> Verdict:
-    dynamics, reach = work.frame.dynamics, work.frame.reach
+    dynamics, reach = work.assembler.frame.dynamics, work.assembler.frame.reach
     n = len(reach)
     # A − I has the same Krylov spaces as A, and does not crowd them together when the step is short.
     shift = (dynamics.A - np.eye(n)) * reach / reach[:, None]
@@ -86,11 +83,10 @@ def _span(columns: Array, least: float) -> Array:
 
 def _independent(work: Workspace) -> Verdict:
     """The rows of the dynamics always are. Once they are eliminated, the terminal rows act on the controls."""
-    frame = work.frame
-    maps = [term._map(len(frame.reach)) for term in work.problem.constraints if isinstance(term, TerminalState)]
-    if not maps:
+    frame = work.assembler.frame
+    rows = terminal_rows(work.setting.problem)[0]
+    if not len(rows):
         return True, "the dynamics are the only ones"
-    rows = np.concatenate(maps)
     own = len(independent_rows(rows))
     if own < len(rows):
         return False, f"the {len(rows)} terminal rows have rank {own}; pllcvx drops the redundant ones"
@@ -102,15 +98,15 @@ def _independent(work: Workspace) -> Verdict:
 
 def _needs_control(work: Workspace) -> Verdict:
     """It fails exactly when coasting meets the constraints and no control has a lower terminal cost."""
-    problem = work.problem
+    problem = work.setting.problem
     terminal = tuple(term for term in problem.costs if not isinstance(term, RunningCost))
-    beside = _beside(work, problem._with(rho_min=0.0, costs=terminal or (Effort(),)))
-    coasting = beside.flight(np.zeros((problem.segments + 1, problem.B.shape[1])))
-    if not coasting.keeps_constraints:
+    beside = work.beside(changed(problem, rho_min=0.0, costs=terminal or (Effort(),)))
+    coasting = Flight(beside.setting, np.zeros((problem.segments + 1, problem.B.shape[1])))
+    if not coasting.keeps_convex:
         return True, "coasting breaks a constraint"
     if terminal:
-        answer = beside.ask("relaxed")
-        if answer.objective < coasting.cost - 1e-6 * (abs(coasting.cost) + answer.stage.program._scale):
+        answer = beside.solve(Relaxed())
+        if answer.objective < coasting.cost - 1e-6 * (abs(coasting.cost) + answer.marginal_cost * answer.unit):
             return True, "some control ends at a lower terminal cost than coasting does"
     return False, "coasting, with no control at all, already ends at the best final state"
 
@@ -119,11 +115,11 @@ def _rate_limit_is_redundant(work: Workspace, rho_plus: float | None) -> Verdict
     """Tested just below ρ⁺, where δ is largest."""
     if rho_plus is None:
         return False, "there is no rho+, as no rho~ gave a solution with a nonzero eta_N"
-    rho_min = work.problem.rho_min
+    rho_min = work.setting.admissible.low
     rho = rho_plus - 1e-3 * (rho_plus - rho_min)
-    answer = work.ask("unlimited", lambda program: program._raise_floor(rho), careful=True)
+    answer = work.solve(Unlimited(rho), careful=True)
     if answer.infeasible:
         return False, f"Problem 5 is infeasible at rho~ = {rho:.5g}"
-    u = answer.stage.program._controls(answer.result.x)
+    u = answer.controls
     step, delta = float(lengths(u[1:] - u[:-1]).max()), step_limit(rho, rho_min)
     return step < delta, f"at rho~ = {rho:.5g} the largest step without it is {step:.4g}, and delta is {delta:.4g}"

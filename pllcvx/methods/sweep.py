@@ -9,8 +9,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..errors import SolverError
-from ..methods.probe import Probe
-from ..methods.workspace import Workspace
+from .probe import Probe
+from .workspace import Workspace
 
 LOSSY, LOSSLESS, ETA_ZERO, INFEASIBLE, FAILED = "lossy", "lossless", "eta_zero", "infeasible", "failed"
 RESOLUTION = 1e-5  # of ρ_max − ρ_min
@@ -37,7 +37,7 @@ class _Sample(NamedTuple):
 
 def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | None]:
     """The sweep, ρ⁻ and ρ⁺. ρ⁺ is None if η_N never differs from zero, and ρ⁻ if there is no interval below ρ⁺."""
-    low, high = work.problem.rho_min, work.problem.rho_max
+    low, high = work.setting.admissible.low, work.setting.admissible.high
     samples = {rho: _sample(work, rho) for rho in np.linspace(low, high, points).tolist()}
 
     def border(left: float, right: float, is_left: Callable[[str], bool]) -> float:
@@ -77,11 +77,11 @@ def sweep(work: Workspace, points: int) -> tuple[Sweep, float | None, float | No
 def _sample(work: Workspace, rho_tilde: float) -> _Sample:
     for careful in (True, False):  # at ρ⁺ the optimum is degenerate, and a solver may miss its tighter tolerances
         with contextlib.suppress(SolverError):
-            probe = Probe(work, work.stage("raised"), rho_tilde, careful)
+            probe = Probe(work, rho_tilde, careful)
             break
     else:
         return _Sample(math.nan, FAILED, math.nan)
     if probe.cost == math.inf:
         return _Sample(math.nan, INFEASIBLE, math.nan)
     region = ETA_ZERO if probe.eta_is_zero() else LOSSY if probe.too_many_violations() else LOSSLESS
-    return _Sample(probe.cost, region, len(work.fly(probe.answer).trajectory.violated_edges))
+    return _Sample(probe.cost, region, len(work.fly(probe.answer).violated_edges))

@@ -2,32 +2,31 @@
 
 import numpy as np
 
-from ..assembly.frame import Frame
+from ..assembly import Frame
 from ..base.arrays import Array
-from ..model.constraints import TerminalState
-from ..model.costs import TerminalNorm
-from ..model.derived import targeted_terms
-from ..model.problem import Problem
+from ..dynamics.setting import Setting
 
 NOISE = 1e-6  # of the control's unit. A larger error is no noise, and calls for a better solve.
 
 
-def tame(frame: Frame, problem: Problem, u: Array, planned: Array) -> Array:
+def tame(frame: Frame, setting: Setting, u: Array, planned: Array) -> Array:
     """u with the least change that cancels what unstable modes make of its noise, to end at the planned state."""
     for _ in range(2):  # the second pass removes the rounding of the first
-        error = (planned - frame.dynamics.fly(problem.x_init, u)[-1]) / frame.reach
+        error = (planned - frame.dynamics.fly(setting.problem.x_init, u)[-1]) / frame.reach
         u = u + _least_change(frame.scaled_gains, error, weakest=1.0).reshape(u.shape)
     return u
 
 
-def land(frame: Frame, problem: Problem, u: Array, final: Array, unit: float) -> Array | None:
+def land(frame: Frame, setting: Setting, u: Array, final: Array, unit: float) -> Array | None:
     """u with the least change that hits each target which it misses by noise only, or None if there is none."""
-    rows, misses = [], []
-    for term in targeted_terms(problem):
-        scaled = term._map(len(final)) * frame.reach
+    outline, grid, rows, misses = setting.outline, setting.grid, [], []
+    aims = [(one.matrix, one.target) for one in outline.distances if not one.running]
+    aims += [(pin.matrix, pin.target) for pin in outline.pins if grid.position(pin.time) == grid.segments]
+    for matrix, target in aims:
+        scaled = matrix * frame.reach
         sizes = np.maximum(np.abs(scaled).sum(axis=1), 1e-300)
-        miss = (term.target - term._apply(final)) / sizes
-        if isinstance(term, TerminalState | TerminalNorm) and np.abs(miss).max() <= NOISE * unit:
+        miss = (target - matrix.dot(final)) / sizes
+        if np.abs(miss).max() <= NOISE * unit:
             rows.append((scaled / sizes[:, None]).dot(frame.scaled_gains))
             misses.append(miss)
     if not rows:
@@ -36,10 +35,12 @@ def land(frame: Frame, problem: Problem, u: Array, final: Array, unit: float) ->
     return u + change.reshape(u.shape)
 
 
-def rounding(frame: Frame, problem: Problem, u: Array) -> Array:
+def rounding(frame: Frame, setting: Setting, u: Array) -> Array:
     """How much of each final state is rounding error, shape (n_x,): it is a small difference of large parts."""
     dynamics = frame.dynamics
-    parts = np.abs(u).ravel().dot(np.abs(dynamics.gains).reshape(u.size, -1)) + np.abs(dynamics.fly(problem.x_init)[-1])
+    parts = np.abs(u).ravel().dot(np.abs(dynamics.gains).reshape(u.size, -1)) + np.abs(
+        dynamics.fly(setting.problem.x_init)[-1]
+    )
     return np.asarray(parts * 16 * np.finfo(float).eps)
 
 

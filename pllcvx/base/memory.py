@@ -1,0 +1,43 @@
+"""Refusing work for which there is plainly no memory. A solver that runs out ends the whole process."""
+
+import contextlib
+import math
+import sys
+
+from ..errors import ProblemError
+
+SMALL = 100 * 2**20  # bytes that are not worth a look at the system
+
+
+def require_memory(needed: int, what: str) -> None:
+    """Raise `ProblemError` if this process cannot have that many more bytes."""
+    if needed > SMALL and needed > (free := free_memory()):
+        raise ProblemError(
+            f"{what} needs about {needed / 1e9:.2g} GB of memory, and this process can get {max(free, 0) / 1e9:.2g} GB. "
+            "Use fewer segments, or raise the limit on memory."
+        )
+
+
+def free_memory() -> float:
+    """The least that the machine, the container and the process's own limits leave. Infinite except on Linux."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    free = [math.inf]
+    with contextlib.suppress(OSError, KeyError, ValueError):
+        status, machine = _table("/proc/self/status"), _table("/proc/meminfo")
+        for limit, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+            if (most := resource.getrlimit(limit)[0]) != resource.RLIM_INFINITY:
+                free.append(most - status[used])
+        free.append(machine["MemAvailable"] + machine["SwapFree"])
+        for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError), open(path) as file:
+                free.append(int(file.read()) - status["VmRSS"])
+    return min(free)
+
+
+def _table(path: str) -> dict[str, int]:
+    with open(path) as file:
+        rows = [line.split() for line in file]
+    return {row[0].rstrip(":"): int(row[1]) * 1024 for row in rows if row[-1] == "kB"}

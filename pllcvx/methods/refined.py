@@ -1,0 +1,5 @@
+from .certified import Certified
+
+
+class Refined(Certified):
+    name = "refined"
