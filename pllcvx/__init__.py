@@ -7,6 +7,7 @@ from .assembly.program import Point, Program
 from .assembly.standalone import assemble
 from .backends.clarabel import Clarabel
 from .backends.ecos import ECOS
+from .backends.native import Native
 from .backends.protocol import Backend, ConeProgram, ConeResult, ConeStatus, Session
 from .backends.scs import SCS
 from .errors import InfeasibleError, PllcvxError, ProblemError, SolverError, ViolationWarning
@@ -83,6 +84,7 @@ __all__ = [
     "InfeasibleError",
     "InitialControl",
     "Mass",
+    "Native",
     "Planner",
     "PllcvxError",
     "Point",

@@ -1,9 +1,8 @@
-"""Clarabel, the default: an interior-point solver that keeps its set-up and takes a quadratic objective."""
+"""Clarabel, an interior-point solver that keeps its set-up and takes a quadratic objective."""
 
-import struct
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_matrix
@@ -12,7 +11,7 @@ from .protocol import ConeProgram, ConeResult, ConeStatus, Session
 from .shared import Changes, Solver
 
 # Presolve would forbid updates. The assembler has scaled the program already, and without equilibration an
-# updated solver repeats a fresh one bit for bit. QDLDL starts no threads, so a worker process can be forked.
+# updated solver repeats a fresh one bit for bit. QDLDL starts no threads.
 COMMON = {"verbose": False, "presolve_enable": False, "direct_solve_method": "qdldl"}
 FAST = {**COMMON, "equilibrate_enable": False, "iterative_refinement_enable": False}
 CAREFUL = {**COMMON, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10}
@@ -52,26 +51,25 @@ class Clarabel(Solver):
 
 
 class _Session:
+    solver = Clarabel.name
+
     def __init__(self, module: ModuleType, program: ConeProgram, options: dict[str, Any]) -> None:
         self._module, self._program, self._options = module, program, options
         self._solvers = {False: self._build(careful=False)}
-        # Clarabel answers in lists, which `struct` turns into an array three times as fast as NumPy does.
-        self._pack = struct.Struct(f"{len(program.c) + len(program.rhs)}d").pack
-        self._borders = len(program.c), len(program.c) + program.equalities
 
     def solve(self, careful: bool = False) -> ConeResult:
         if careful not in self._solvers:
             self._solvers[careful] = self._build(careful)
         solver, changes = self._solvers[careful]
         for name, values in changes.take().items():
-            solver.update(**{UPDATE_KEYWORDS[name]: values.data})
+            solver.update(**{UPDATE_KEYWORDS[name]: values.tolist()})
         # Clarabel's clock runs on across solves, so a time limit needs a new solver each time.
         if self._options and ("time_limit" in self._options or not solver.is_data_update_allowed()):
             del self._solvers[careful]
         raw = solver.solve()
-        values, (n, split) = np.frombuffer(self._pack(*raw.x, *raw.z)), self._borders
+        duals, split = np.array(raw.z), self._program.equalities
         status = STATUSES.get(str(raw.status), ConeStatus.FAILED)
-        return ConeResult(status, values[:n], values[n:split], values[split:], raw.iterations)
+        return ConeResult(status, np.array(raw.x), duals[:split], duals[split:], raw.iterations)
 
     def _build(self, careful: bool) -> tuple[Any, Changes]:
         module, program = self._module, self._program
@@ -80,8 +78,8 @@ class _Session:
         cones += map(second_order.get, program.dims["q"])
         settings = _settings(module, {**(CAREFUL if careful else FAST), **self._options})
         n = len(program.c)
-        P = _Viewed([], [], [0] * (n + 1), (n, n)) if program.P is None else _viewed(program.P)
-        solver = module.DefaultSolver(P, program.c.data, _viewed(program.matrix), program.rhs.data, cones, settings)
+        P = csc_matrix((n, n)) if program.P is None else program.P
+        solver = module.DefaultSolver(P, program.c.tolist(), program.matrix, program.rhs.tolist(), cones, settings)
         return solver, Changes(program)
 
 
@@ -90,17 +88,3 @@ def _settings(module: ModuleType, options: dict[str, Any]) -> Any:
     for key, value in options.items():
         setattr(settings, key, value)
     return settings
-
-
-class _Viewed(NamedTuple):
-    """A matrix as memory views. Clarabel reads entries one by one, and from these twice as fast as from arrays."""
-
-    data: Sequence[float]
-    indices: Sequence[int]
-    indptr: Sequence[int]
-    shape: tuple[int, int]
-    has_canonical_format: bool = True
-
-
-def _viewed(matrix: csc_matrix) -> _Viewed:
-    return _Viewed(matrix.data.data, matrix.indices.data, matrix.indptr.data, matrix.shape)

@@ -58,6 +58,8 @@ class ECOS(Solver):
 
 
 class _Session:
+    solver = ECOS.name
+
     def __init__(self, module: ModuleType, program: ConeProgram, options: dict[str, Any]) -> None:
         self._solve, self._program, self._options = module.solve, program, options
         self._changes = Changes(program)
@@ -77,6 +79,7 @@ class _Session:
             stopped = raw["info"]["exitFlag"] == SIGINT or _caught_sigint()()
         if stopped:
             interrupted()
+            return self.solve(careful)
         finite = np.isfinite(program.rhs).all()  # else ECOS calls garbage "close to optimal"
         status = STATUSES.get(raw["info"]["exitFlag"], ConeStatus.FAILED) if finite else ConeStatus.FAILED
         return ConeResult(status, raw["x"], raw["y"], raw["z"], raw["info"]["iter"])

@@ -95,7 +95,10 @@ class ConeResult(NamedTuple):
 
 
 class Session(Protocol):
-    """A solver that is set up for one program. One thread uses it at a time."""
+    """A solver that is set up for one program. One thread uses it at a time.
+
+    It may also have `solver`, the name of who answered the last call, and `forget()`, which drops a warm start.
+    """
 
     def solve(self, careful: bool = False) -> ConeResult:
         """Solve the program as it now stands. `careful` asks for accuracy before speed, after a failed check."""

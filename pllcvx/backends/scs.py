@@ -57,13 +57,20 @@ class SCS(Solver):
 
 
 class _Session:
+    solver = SCS.name
+
     def __init__(self, module: ModuleType, program: ConeProgram, options: dict[str, Any]) -> None:
         self._module, self._program, self._options = module, program, options
         self._solvers = {False: self._build(careful=False)}
         self._start: dict[str, Any] = {}
+        self._used = False
+
+    def forget(self) -> None:
+        if self._used:  # SCS keeps its adapted scale even where it is told to start cold
+            self._solvers, self._start, self._used = {}, {}, False
 
     def solve(self, careful: bool = False) -> ConeResult:
-        program = self._program
+        program, self._used = self._program, True
         changed = self._solvers[careful][1].take() if careful in self._solvers else None
         if changed is None or "matrix" in changed:
             self._solvers[careful] = self._build(careful)
@@ -74,6 +81,7 @@ class _Session:
         code = raw["info"]["status_val"]
         if code == SIGINT:
             interrupted()
+            return self.solve(careful)
         self._start = {key: raw[key] for key in "xys"} if code > 0 else {}  # anything else holds NaN
         y, z = raw["y"][: program.equalities], raw["y"][program.equalities :]
         return ConeResult(STATUSES.get(code, ConeStatus.FAILED), raw["x"], y, z, raw["info"]["iter"])

@@ -1,4 +1,4 @@
-"""What the three built-in back ends share."""
+"""What the back ends for Clarabel, ECOS and SCS share."""
 
 import importlib
 import signal
@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Collection
 from types import ModuleType
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -21,7 +21,7 @@ SIGNAL_LOCK = threading.Lock()
 
 
 class Solver(Frozen):
-    """A built-in back end: a solver's name, and the options that the user gave it."""
+    """A back end for another project's solver: that solver's name, and the options that the user gave it."""
 
     name: ClassVar[str]
 
@@ -71,8 +71,9 @@ class Changes:
         return changed
 
 
-def interrupted() -> NoReturn:
-    """Pass on a Ctrl-C that a solver swallowed: to the main thread, where Python delivers it, and to this one."""
-    if threading.current_thread() is not threading.main_thread():
-        signal.raise_signal(signal.SIGINT)
-    raise KeyboardInterrupt
+def interrupted() -> None:
+    """Pass a SIGINT that a solver swallowed on to the program's own handler. If that returns, the solve starts again."""
+    signal.raise_signal(signal.SIGINT)
+    elsewhere = threading.current_thread() is not threading.main_thread()
+    if elsewhere and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        raise KeyboardInterrupt  # Python raises it in the main thread alone, which may be waiting for this one

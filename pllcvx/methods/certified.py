@@ -60,7 +60,7 @@ def certify(work: Workspace, gap: float) -> Outcome:
         if work.memory is None or (flight := rescue(work.setting, work.memory.controls(work.setting))) is None:
             raise
         return Outcome(None, flight, proven_bound(work.setting, -math.inf), gap, note="The solver gave up.")
-    if not best.flight.flyable:
+    if not best.flight.flyable or (best.flight.usage.spent is not None and not best.optimal):
         one_input = work.setting.outline.inputs == 1 and work.setting.admissible.floor > 0
         best = _either_sign(work, form, best) if one_input else separate(work, form, best)
     return best if best.flight.flyable else _last_resorts(work, form, best)
@@ -89,7 +89,7 @@ def _either_sign(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
             bounds.append(math.inf)
             continue
         found = best._replace(answer=plan.answer, flight=plan.flight, lower_bound=plan.bound)
-        if not found.flight.flyable and plan.answer.spent is not None:
+        if not found.optimal and plan.answer.spent is not None:
             found = separate(work, signed, found)
         bounds.append(plan.bound if found.lower_bound is None else found.lower_bound)
         if found.flight.flyable and found.flight.rank < best.flight.rank:

@@ -212,13 +212,16 @@ class Workspace:
 
     def _at_the_edge(self, form: Form) -> Answer | None:
         """With every bound moved out by its tolerance, a proof of infeasibility; else a point within part of that."""
-        if not self.log.allows_call():
-            return None
         setting = self.setting
         self.assembler.loosen(Leniency(1.0, setting.widest))
-        answer = self.assembler.solve(form)
-        if answer.infeasible:
-            return answer
+        for _ in range(ROUNDS):
+            if not self.log.allows_call():
+                return None
+            answer = self.assembler.solve(form)
+            if answer.infeasible:
+                return answer
+            if not self.refine(answer, Flight(setting, answer.controls)):
+                break
         if not self.log.allows_call():
             return None
         states = answer.states
