@@ -75,11 +75,16 @@ class Flow:
 
     def reach(self, matrix: Array) -> Array:
         """How far a control of norm 1 can move each row of matrix · x. Unstable modes count for their first e-folds."""
-        return np.asarray(np.add.reduce(lengths(matrix @ self._held_gains[0]), axis=0))
+        return np.asarray(np.add.reduce(lengths(matrix @ self.held_gains), axis=0))
+
+    @property
+    def held_gains(self) -> Array:
+        """What a control that is held for one of 64 steps does to the state 0 to 63 steps later: (64, n_x, n_u)."""
+        return self._held[0]
 
     def coasting(self, x_init: Array) -> Array:
         """The states under no control, at even steps over the horizon that `reach` covers."""
-        return np.asarray(self._held_gains[1].dot(np.append(x_init, 1.0)))
+        return np.asarray(self._held[1].dot(np.append(x_init, 1.0)))
 
     @cached_property
     def links(self) -> Mask:
@@ -95,7 +100,7 @@ class Flow:
         return np.asarray(self.links.dot(self._problem.B != 0))
 
     @cached_property
-    def _held_gains(self) -> tuple[Array, Array]:
+    def _held(self) -> tuple[Array, Array]:
         n, m = self._shape
         held = self._block * (self.grid.segments / REACH_STEPS * min(1.0, UNSTABLE / max(self.folds, 1.0)))
         held[n:] = 0.0

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, lengths
 from ..model.derived import admissible_set, outline_of
 from ..model.grid import Grid
 from ..model.outline import Outline, Path
@@ -54,8 +54,36 @@ class Setting:
         """A size that no admissible control gives each row of matrix · x more than."""
         coasting, reach = self.flow.coasting(self.problem.x_init), self.flow.reach(matrix)
         sweeps = np.ptp(coasting.dot(matrix.T), axis=0) + 2 * self.admissible.most(self.grid.duration) * reach
-        # Both parts are sampled, hence the tenth more.
-        return np.asarray(1.1 * sweeps + ROUNDING / TOLERANCE * np.abs(matrix).dot(np.abs(coasting).max(axis=0)))
+        return self._padded(matrix, sweeps, coasting)
+
+    def widest_on_target(self, matrix: Array) -> Array:
+        """The same for the controls that meet the terminal states. It is several times less, and slower to find.
+
+        For any λ, a row at time t equals itself less λᵀ(M x_N − target). The λ that leaves the least gain is taken.
+        """
+        ends = [pin for pin in self.outline.pins if self.grid.position(pin.time) == self.grid.segments]
+        if not ends or self.flow.unstable:
+            return self.widest(matrix)
+        pins, targets = np.concatenate([pin.matrix for pin in ends]), np.concatenate([pin.target for pin in ends])
+        gains, coasting = self.flow.held_gains[::-1], self.flow.coasting(self.problem.x_init)
+        steps, most = len(gains), self.admissible.most(self.grid.duration)
+        final = np.moveaxis(pins @ gains, 1, 0).reshape(len(pins), -1)
+        scales = np.maximum(lengths(final), 1e-300)
+        final, misses = final / scales[:, None], (targets - pins.dot(coasting[-1])) / scales
+        inverse, sweeps = np.linalg.pinv(final, rcond=1e-3), []
+        for row in matrix:
+            padded = np.concatenate([row @ gains, np.zeros_like(gains[:, 0])])
+            each = padded[np.arange(steps) + np.arange(steps, -1, -1)[:, None]].reshape(steps + 1, -1)
+            weights = each.dot(inverse)
+            centres = coasting.dot(row) + weights.dot(misses)
+            radii = most * lengths((each - weights.dot(final)).reshape(steps + 1, steps, -1)).sum(axis=1)
+            sweeps.append((centres + radii).max() - (centres - radii).min())
+        least = LEAST_SWEEP * self.admissible.ceiling * self.flow.reach(matrix)
+        return np.minimum(self._padded(matrix, np.maximum(sweeps, least), coasting), self.widest(matrix))
+
+    def _padded(self, matrix: Array, sweeps: Array, states: Array) -> Array:
+        """Sweeps that come from samples, with a tenth more for what those miss, and with the rounding."""
+        return np.asarray(1.1 * sweeps + ROUNDING / TOLERANCE * np.abs(matrix).dot(np.abs(states).max(axis=0)))
 
 
 def shared(path: Path, sizes: Array) -> Array:

@@ -20,8 +20,10 @@ from .workspace import Workspace
 # A nudge is a slowly turning vector: its turns over the flight, and its size in units of the floor.
 NUDGES = ((0.75, 0.1), (-1.25, 0.3), (1.75, 1.0), (-2.5, 1.0), (0.25, 3.0), (3.5, 3.0))
 PROJECTIONS = 10
-ROUNDS = 60  # from one start
-FIRST_PRICE, PRICE_RISE, TOP_PRICE = 3.0, 8.0, 200.0  # of the slack, where a vertex's marginal cost is about 1
+ROUNDS = 100  # from one start
+# The price of the slack, where a vertex's marginal cost is about 1. A higher one outruns the solver in a thin annulus.
+FIRST_PRICE, PRICE_RISE, TOP_PRICE, TRIAL_PRICE = 3.0, 8.0, 50.0, 200.0
+STALL, PATIENCE = 0.98, 12  # a descent ends once this many rounds in a row leave this share of the least slack
 PROGRESS = 1e-3  # a round must gain this share of the cost, or a quarter of the gap, to earn another
 WIDE_GAP = 0.08  # above it, a second start is worth its calls
 MASS_GAP = 1e-3  # about what the envelopes of the mass leave open
@@ -58,10 +60,10 @@ def _openings(work: Workspace, answer: Answer) -> Iterator[Opening]:
     floors = setting.admissible.floor * (np.ones(len(u)) if spent is None else setting.admissible.growth(spent))
     usage = setting.admissible.usage(u, setting.grid)
     if spent is not None and np.count_nonzero(usage.norms < 0.95 * floors) <= 2:  # tight, or nearly
-        yield Opening(u, spent, TOP_PRICE, trial=True)
+        yield Opening(u, spent, TRIAL_PRICE, trial=True)
     if work.memory is not None and work.memory.continued_by(setting):
         last = work.memory.controls(setting)
-        yield Opening(last, setting.admissible.usage(last, setting.grid).spent, TOP_PRICE / 8, True, work.memory.gap)
+        yield Opening(last, setting.admissible.usage(last, setting.grid).spent, TOP_PRICE / 2, True, work.memory.gap)
     norms = answer.sigma if spent is None else np.maximum(usage.norms, floors)
     for turns, size in NUDGES:
         sizes = size * (floors if setting.admissible.floor > 0 else norms.mean() / 4)
@@ -95,8 +97,8 @@ class _Rounds:
     def descend(self, opening: Opening) -> None:
         """Rounds from one opening, until the gap is met or progress stops."""
         work, (u, spent, price, trial, _) = self._work, opening
-        cost = slack = math.inf
-        stalls, careful = 0, False
+        cost = slack = least = math.inf
+        stalls, careful, last = 0, False, u
         for _ in range(ROUNDS):
             if not work.log.allows_call():
                 return
@@ -118,10 +120,15 @@ class _Rounds:
                 continue
             before, slack = slack, answer.slack
             if slack > 1e-7 and not flight.in_bounds:
-                stalls = stalls + 1 if trial or slack > 0.9 * before else 0
-                if stalls >= (3 if trial or price < TOP_PRICE else 8):
+                stalls = stalls + 1 if trial or slack > STALL * least else 0
+                least = min(least, slack) if not stalls else least
+                if stalls >= (3 if trial else PATIENCE):
                     return
-                price = min(price * PRICE_RISE, TOP_PRICE)
+                # In a thin annulus a round can turn the control only a little, so the planes run ahead of it.
+                if price == TOP_PRICE and slack < before:
+                    u = 2 * u - last
+                last = flight.controls
+                price = min(price * PRICE_RISE, TRIAL_PRICE if trial else TOP_PRICE)
             elif not added:  # the program is met, so what is left is the solver's noise
                 if careful:
                     return

@@ -213,7 +213,7 @@ class Workspace:
     def _at_the_edge(self, form: Form) -> Answer | None:
         """With every bound moved out by its tolerance, a proof of infeasibility; else a point within part of that."""
         setting = self.setting
-        self.assembler.loosen(Leniency(1.0, setting.widest))
+        self.assembler.loosen(Leniency(1.0, setting.widest_on_target))
         for _ in range(ROUNDS):
             if not self.log.allows_call():
                 return None

@@ -9,6 +9,7 @@
 #define TO_BOUNDARY 0.99
 #define WARM_SHIFT 1e-2   /* how far a warm start is moved into the cones */
 #define PRIMAL_SHARE 0.1  /* of the tolerance: the flight check is stricter about the rows than about the cost */
+#define SHORT 0.3         /* of a full step */
 #define NEARLY 10.0       /* tolerances within which an iterate serves, once no better one is coming */
 #define RAY 1e3           /* duals that rule out every x up to this size have diverged */
 enum { PATIENCE = 12, REFINEMENTS = 3 };
@@ -81,10 +82,10 @@ void solver_start(Solver *solver, const Values *values, int warm, int most_itera
         memset(solver->s, 0, (size_t)rows * sizeof(double));
         memset(solver->z, 0, (size_t)rows * sizeof(double));
     }
-    cones_shift(&solver->cones, solver->s, warm ? WARM_SHIFT : 1);
-    cones_shift(&solver->cones, solver->z, warm ? WARM_SHIFT : 1);
     solver->c_size = largest(system->variables, values->c);
     solver->rhs_size = largest(system->equalities + rows, values->rhs);
+    cones_shift(&solver->cones, solver->s, warm ? WARM_SHIFT : 1);
+    cones_shift(&solver->cones, solver->z, warm ? WARM_SHIFT : sqrt(sqrt(larger(1, solver->c_size))));
     solver->tolerance = tolerance;
     solver->most_iterations = most_iterations;
     solver->iterations = solver->best_iteration = solver->converged = solver->refining = 0;
@@ -189,6 +190,9 @@ Progress solver_step(Solver *solver) {
     const double left = larger(0, 1 - reach + reach * reach * dot(rows, solver->scaled_ds, solver->scaled_dz) / gap);
     const double centring = left < 1 ? left * left * left : 1;
 
+    /* After a short predictor, its second-order term would swamp the direction. */
+    if (reach < SHORT)
+        for (int i = 0; i < rows; i++) solver->scaled_ds[i] *= reach / SHORT;
     cones_correct(cones, solver->scaled_ds, solver->scaled_dz, centring * gap / (cones->linear + cones->count), solver->q);
     find_direction(solver);
     cones_unscale(cones, solver->scaled_dz, solver->dz);

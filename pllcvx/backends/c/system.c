@@ -3,7 +3,9 @@
 #include <limits.h>
 #include <string.h>
 
-#define SHIFT 1e-8
+/* A larger dual shift leaves the equalities unmet where the duals are large, and a smaller one drowns in rounding. */
+#define PRIMAL_SHIFT 1e-8
+#define DUAL_SHIFT 1e-11
 /* Past this many multiplications for each entry of the program, a general solver is as fast. */
 #define WORK_FOR_AN_ENTRY 60.0
 #define LEAST_WORK 2e4
@@ -174,7 +176,8 @@ void system_factor(System *system, const Cones *cones) {
     const int *restrict targets = system->pair_targets;
     memset(matrix, 0, (size_t)factor->starts[factor->size] * sizeof(double));
     memset(g, 0, (size_t)system->block_slots[system->blocks] * sizeof(double));
-    for (int j = 0; j < system->size; j++) matrix[factor->starts[j]] = system->curvature[j] + SHIFT * system->signs[j];
+    for (int j = 0; j < system->size; j++)
+        matrix[factor->starts[j]] = system->signs[j] > 0 ? system->curvature[j] + PRIMAL_SHIFT : -DUAL_SHIFT;
     for (int e = 0; e < system->equality_entries; e++) matrix[system->equality_targets[e]] = system->values[e];
     /* A block adds G'W^-2 G = g g' - beta G'J G, where g = G'v. */
     for (int e = system->equality_entries; e < system->entries; e++)
