@@ -14,9 +14,9 @@ from .backends.protocol import Backend
 from .base.memory import require_memory
 from .errors import InfeasibleError, SolverError, ViolationWarning
 from .methods import Certified, Refined, resolve_method
-from .methods.final_time import search
 from .methods.memory import Memory
-from .methods.method import Method, Outcome
+from .methods.method import Method
+from .methods.outcome import Outcome
 from .methods.workspace import Workspace
 from .model.derived import measured_first_control, require_problem, restarted
 from .model.problem import Problem, duration_range, footprint
@@ -176,7 +176,4 @@ class Job:
 
     def _solve(self, work: Workspace, problem: Problem, log: Log, warm: bool) -> tuple[Outcome, tuple[Trial, ...]]:
         work.begin(log, self._memory if warm else None, warm)
-        shortest, longest = duration_range(problem)
-        if shortest < longest:
-            return search(self.method, work, problem)
-        return self.method._run(work.pose(problem, longest)), ()
+        return self.method._plan(work, problem)

@@ -10,7 +10,7 @@ from .base.arrays import Array
 from .base.output import PathLike, write_whole
 from .dynamics.setting import TOLERANCE
 from .flight.trajectory import Trajectory
-from .methods.method import Outcome
+from .methods.outcome import Outcome
 from .record import Log, SolverCall, Status, Timings, Trial
 
 if TYPE_CHECKING:

@@ -116,8 +116,11 @@ class Layout:
     def multipliers(self, duals: Array) -> Multipliers:
         """The duals [y; z] of the last fill, in the user's units."""
         found, start = Multipliers(), self.sheet.start
+        duals = duals * (start.scale / start.unit)
         for part in self._parts:
-            part.read(self.sheet, duals * (start.scale / start.unit), found)
+            part.read(self.sheet, duals, found)
+        if block := self.sheet.blocks.get("fuel"):
+            found.fuel = float(block.of(duals)[0, 0]) / start.grid.step
         return found
 
     def extent(self) -> Array:

@@ -32,8 +32,9 @@ class Multipliers:
     distances: dict[int, Array] = field(default_factory=dict)  # a row for each vertex that is charged
     pins: dict[int, Array] = field(default_factory=dict)
     paths: dict[int, tuple[Array, Array]] = field(default_factory=dict)  # positions, and z at each
-    steerings: dict[int, Array] = field(default_factory=dict)  # of a region, at each vertex
+    steerings: dict[int, Array] = field(default_factory=dict)  # at each vertex; a cone's is of axisᵀu − σ cos θ
     rates: dict[int, Array] = field(default_factory=dict)  # it gains ψᵀ(u_{i+1} − u_i)
+    fuel: float = 0.0  # with mass, the price of the last unit of delta-v in the tank
 
 
 class Sheet(Rows):

@@ -74,15 +74,17 @@ class _Session:
             matrix.data[:] = values
         equalities = (self._A, program.b.copy()) if program.equalities else (None, None)
         options = {**(CAREFUL if careful else FAST), **self._options}
+        # ECOS takes the same steps whatever its tolerances, so only another scale of the cost can get it further.
+        weight = max(float(np.abs(program.c).max()), 1.0) ** 0.5 if careful else 1.0
         with SIGNAL_LOCK:
-            raw = self._solve(program.c.copy(), self._G, program.h.copy(), program.dims, *equalities, **options)
+            raw = self._solve(program.c / weight, self._G, program.h.copy(), program.dims, *equalities, **options)
             stopped = raw["info"]["exitFlag"] == SIGINT or _caught_sigint()()
         if stopped:
             interrupted()
             return self.solve(careful)
         finite = np.isfinite(program.rhs).all()  # else ECOS calls garbage "close to optimal"
         status = STATUSES.get(raw["info"]["exitFlag"], ConeStatus.FAILED) if finite else ConeStatus.FAILED
-        return ConeResult(status, raw["x"], raw["y"], raw["z"], raw["info"]["iter"])
+        return ConeResult(status, raw["x"], raw["y"] * weight, raw["z"] * weight, raw["info"]["iter"])
 
     def _split(self) -> None:
         self._A, self._G = self._program.A, self._program.G

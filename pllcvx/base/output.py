@@ -1,5 +1,6 @@
 """Writing a file whole or not at all."""
 
+import errno
 import os
 import stat
 
@@ -16,6 +17,11 @@ def path_text(path: PathLike) -> str:
     return text
 
 
+def is_protected(name: str) -> bool:
+    """Whether this is a file that its owner has marked as not to be written. A rename would replace it all the same."""
+    return os.path.isfile(name) and not (os.stat(name).st_mode & 0o222 and os.access(name, os.W_OK))
+
+
 def write_whole(path: PathLike, content: bytes) -> None:
     """Write beside the target and then rename, so that a failure leaves the old file, or none."""
     name = path_text(path)
@@ -24,6 +30,10 @@ def write_whole(path: PathLike, content: bytes) -> None:
         with open(name, "wb") as file:
             file.write(content)
         return
+    if is_protected(name):
+        raise PermissionError(
+            errno.EACCES, "the file is write-protected; make it writable, or choose another name", name
+        )
     target = os.path.realpath(name)
     scratch = os.path.join(os.path.dirname(target), f".pllcvx-{os.urandom(6).hex()}.tmp")
     try:

@@ -1,54 +1,45 @@
-"""The default workers. None of them runs the user's script again, so it needs no `__main__` guard."""
+"""The default workers, from loky. They are new interpreters that never run the user's script, and end with it."""
 
+import contextlib
 import multiprocessing
+import os
+import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import contextmanager
-from multiprocessing.context import SpawnContext, SpawnProcess
-from types import ModuleType
-from typing import Any
-
-from .worker import start_worker
+from concurrent.futures import Executor
+from multiprocessing.connection import Connection
 
 
-class _FreshProcess(SpawnProcess):
-    def start(self) -> None:
-        main = sys.modules["__main__"]
-        sys.modules["__main__"] = ModuleType("__main__")  # the child imports whatever file this module names
+def can_start_processes() -> bool:
+    """A daemon may have no children, and a frozen program has no interpreter to start."""
+    return not multiprocessing.current_process().daemon and not getattr(sys, "frozen", False)
+
+
+@contextlib.contextmanager
+def local_pool(workers: int) -> Iterator[Executor]:
+    """Processes for one call alone, so that two calls at once, or a broken pool, cannot disturb another."""
+    from loky import ProcessPoolExecutor
+
+    watched, held = multiprocessing.Pipe(duplex=False)
+    with watched, held:
+        pool = ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(watched, os.getpid()))
         try:
-            super().start()
-        finally:
-            sys.modules["__main__"] = main
+            yield pool
+        except BaseException:
+            pool.shutdown(kill_workers=True)
+            raise
+        pool.shutdown()
 
 
-class _FreshContext(SpawnContext):
-    Process = _FreshProcess
+def _start_worker(lifeline: Connection, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the caller's to handle
+    threading.Thread(target=_outlive_nobody, args=(lifeline, parent), daemon=True).start()
 
 
-@contextmanager
-def local_pool(workers: int, may_spawn: bool) -> Iterator[Executor]:
-    """Forked processes where that is safe, else new interpreters if `may_spawn`, else threads.
-
-    Threads share the interpreter, so only their solver calls overlap.
-    """
-    context: Any = None
-    if not multiprocessing.current_process().daemon and not getattr(sys, "frozen", False):
-        if sys.platform == "linux" and threading.active_count() == 1:
-            context = multiprocessing.get_context("fork")
-        elif may_spawn:
-            context = _FreshContext()
-    stop = threading.Event() if context is None else context.Event()
-    pool: Executor
-    if context is None:
-        pool = ThreadPoolExecutor(workers, initializer=start_worker, initargs=(stop, False))
-    else:
-        pool = ProcessPoolExecutor(workers, context, initializer=start_worker, initargs=(stop, True))
-    try:
-        yield pool
-    except BaseException:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
-        raise
-    pool.shutdown()
+def _outlive_nobody(lifeline: Connection, parent: int) -> None:
+    """The pipe closes when the parent dies, unless a fork of it lives on; then this process has a new parent."""
+    with contextlib.suppress(OSError):
+        while not lifeline.poll(0.2) and (os.getppid() == parent or sys.platform == "win32"):
+            pass
+    os._exit(1)

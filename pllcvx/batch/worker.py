@@ -1,23 +1,26 @@
 """What a worker does with a chunk of cases."""
 
-import signal
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..backends.protocol import Backend
-from ..base import fields
 from ..errors import PllcvxError, SolverError
 from ..methods.method import Method
-from ..model.derived import restarted
 from ..model.problem import Problem
 from ..planner import Job
 from ..solution import Solution
 
-Case = tuple[Any, Any]  # an initial state and targets, both still unchecked
 Result = Solution | PllcvxError
 
-_local = threading.local()  # this thread's planner, and the event that tells it to stop
+_local = threading.local()  # this thread's planner
+
+
+class Case(NamedTuple):
+    """One problem of a batch, and whether its first control is a measurement."""
+
+    problem: Problem
+    measured: bool
 
 
 class Batch(NamedTuple):
@@ -29,27 +32,19 @@ class Batch(NamedTuple):
     backend: Backend
 
 
-def start_worker(stop: Any, own_process: bool) -> None:
-    """Prepare a worker of the default pool. Ctrl-C is the caller's to handle, and reaches the worker as `stop`."""
-    _local.stop = stop
-    if own_process:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def solve_chunk(batch: Batch, cases: Sequence[Case]) -> list[Result]:
+def solve_chunk(batch: Batch, cases: Sequence[Case | PllcvxError]) -> list[Result]:
     """Solve the cases on this thread's planner, which the first chunk of a batch builds."""
     if getattr(_local, "token", None) != batch.token:
         _local.job, _local.token = Job(batch.problem, batch.method, batch.backend), batch.token
-    stop = getattr(_local, "stop", None)
-    return [solve_case(_local.job, case) for case in cases if stop is None or not stop.is_set()]
+    return [solve_case(_local.job, case) for case in cases]
 
 
-def solve_case(job: Job, case: Case) -> Result:
+def solve_case(job: Job, case: Case | PllcvxError) -> Result:
     """The solution, or the error in its place."""
+    if isinstance(case, PllcvxError):
+        return case
     try:
-        if case[0] is None:
-            raise fields.bad("x_init", "a vector", None)
-        return job.run(restarted(job.problem, *case))
+        return job.run(case.problem, measured=case.measured)
     except PllcvxError as error:
         return type(error)(*error.args)  # without its traceback, which would keep the solve's arrays alive
     except Exception as error:  # a user's own back end can raise anything

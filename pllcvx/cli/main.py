@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .. import __version__
-from ..backends import BACKENDS
-from ..errors import PllcvxError, ProblemError, ViolationWarning, unknown_name
+from ..backends import BACKENDS, DEFAULT_BACKEND
+from ..errors import PllcvxError, ProblemError, ViolationWarning, printable, unknown_name
 from ..methods import METHODS
 from . import commands, report
 
@@ -54,7 +54,7 @@ def _run(argv: list[str]) -> int:
         bad = isinstance(error, ProblemError)
         if "--json" in argv:
             print(report.failure_json("bad_input" if bad else "failed", str(error)))
-        print(f"pllcvx: {error}", file=sys.stderr)
+        print(f"pllcvx: {printable(str(error))}", file=sys.stderr)
         return commands.BAD_INPUT if bad else commands.NOT_FLYABLE
 
 
@@ -72,12 +72,19 @@ def _parser() -> argparse.ArgumentParser:
         for name, run in COMMANDS.items()
     )
     for command in (solve, check):
-        command.add_argument("file", metavar="FILE", help="a problem, in TOML or JSON")
+        command.add_argument("file", metavar="FILE", help="a problem, in TOML or JSON; - for standard input")
     solve.add_argument("--method", default="certified", help=f"{', '.join(METHODS)} (default: %(default)s)")
+    solve.add_argument("--gap", type=float, help="the relative gap to prove (default: 1e-4, or 1e-3 if refined)")
     for command in (demo, solve, check):
-        command.add_argument("--backend", default="clarabel", help=f"{', '.join(BACKENDS)} (default: %(default)s)")
-        command.add_argument("--plot", metavar="FILE", help="write a figure, such as a .png, .svg or .pdf")
-    solve.add_argument("--csv", metavar="FILE", help="write time, states and controls at each vertex")
+        command.add_argument("--backend", default=DEFAULT_BACKEND, help=f"{', '.join(BACKENDS)} (default: %(default)s)")
+        command.add_argument(
+            "--plot",
+            metavar="FILE",
+            help="write a figure, such as a .png, .svg or .pdf; - for a PNG on standard output",
+        )
+    solve.add_argument(
+        "--csv", metavar="FILE", help="write time, states and controls at each vertex; - for standard output"
+    )
     solve.add_argument("--json", action="store_true", help="print the result as JSON, and nothing else")
     example.add_argument("name", nargs="?", metavar="NAME")
     return parser

@@ -1,6 +1,7 @@
 """What the commands print."""
 
 import json
+import math
 from typing import Any
 
 from ..model.problem import Problem
@@ -21,7 +22,8 @@ def comparison(problem: Problem, solutions: dict[str, Solution]) -> str:
         for row in rows
     ]
     lead = f"The paper's example: {problem.rho_min:g} <= |u(t)| <= {problem.rho_max:g}, {problem.segments} segments."
-    return "\n".join([lead, "", *lines, "", "A constant hold jumps at each vertex; the other controls are continuous."])
+    note = "A constant hold jumps at each vertex; the other controls are continuous."
+    return "\n".join([lead, "", *lines, "", note, f"Back end: {solutions['certified'].history[0].solver}."])
 
 
 def solution_text(solution: Solution, diagnosis: Diagnosis | None) -> str:
@@ -31,20 +33,34 @@ def solution_text(solution: Solution, diagnosis: Diagnosis | None) -> str:
         "status": solution.status,
         "cost": f"{solution.cost:.7g}",
         "lower bound": None if solution.lower_bound is None else f"{solution.lower_bound:.7g}",
+        "any-shape bound": None if solution.continuous_bound is None else f"{solution.continuous_bound:.7g}",
         "duration": f"{solution.duration:.6g}" + f" (the best of {tried} tried)" * (tried > 0),
-        "least |u(t)|": f"{solution.least_norm:.7g} (rho_min is {problem.rho_min:g})",
+        "segments": problem.segments,
+        "fuel used": _fuel(solution),
+        "least thrust"
+        if problem.mass
+        else "least |u(t)|": f"{solution.least_norm:.7g} (rho_min is {problem.rho_min:g})",
         "violated edges": ", ".join(map(str, solution.violated_edges)) or "none",
         "rho~": None if solution.rho_tilde is None else f"{solution.rho_tilde:.6g}",
         "solver calls": f"{solution.solver_calls} ({solution.timings.total * 1e3:.1f} ms in all)",
     }
     for index, margin in enumerate(solution.margins):
-        verdict = "holds" if margin.holds else "BROKEN"
+        soft = getattr(margin.constraint, "penalty", None) is not None
+        verdict = "holds" if margin.holds else "is exceeded, at its penalty" if soft else "BROKEN"
         where = f"least margin {margin.margin + 0.0:.3g} at t = {margin.time:.5g}"
+        where = "it binds at no time of this flight" if margin.margin == math.inf else where
         facts[f"constraints[{index}]"] = f"{margin.constraint.kind} {verdict}: {where}"
     lines = [solution.message, "", *(f"{name:<17}{value}" for name, value in facts.items() if value is not None)]
     if diagnosis is not None:
         lines += ["", advice(diagnosis, "" if diagnosis.reason == solution.message else None).strip()]
     return "\n".join(lines)
+
+
+def _fuel(solution: Solution) -> str | None:
+    mass = solution.problem.mass
+    if mass is None or solution.masses is None:
+        return None
+    return f"{mass.wet - solution.masses[-1]:.6g} of {mass.wet - mass.dry:.6g} (final mass {solution.masses[-1]:.7g})"
 
 
 def advice(diagnosis: Diagnosis, lead: str | None = None) -> str:

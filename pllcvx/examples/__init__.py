@@ -5,11 +5,11 @@ import os
 from ..base import fields
 from ..model.problem import Problem, load
 
-NAMES = ("paper", "mars", "rendezvous", "quadrotor")
+NAMES = ("paper", "lander", "mars", "rendezvous", "quadrotor")
 
 
 def example(name: str) -> Problem:
-    """A packaged problem: "paper", "mars", "rendezvous" or "quadrotor"."""
+    """A packaged problem: "paper", "lander", "mars", "rendezvous" or "quadrotor"."""
     return load(example_path(name))
 
 

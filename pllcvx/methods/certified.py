@@ -6,7 +6,8 @@ from ..assembly import Bounding, bounding_form
 from ..base import fields
 from ..errors import SolverError
 from ..record import Log
-from .method import DEFAULT_GAP, Method, Outcome, infeasible, proven_bound
+from .method import Method
+from .outcome import DEFAULT_GAP, Outcome, infeasible, proven_bound
 from .planes import separate
 from .rescue import rescue
 from .workspace import Workspace

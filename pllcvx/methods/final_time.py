@@ -1,6 +1,7 @@
 """The search for a free final time: scan the lower bound, then fly only the durations that could win."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, PllcvxError, SolverErro
 from ..model.derived import outline_of
 from ..model.problem import Problem, duration_range
 from ..record import Log, Trial
-from .method import Method, Outcome, thrust_hint
+from .outcome import Outcome, thrust_hint
 from .scan import Scan
 from .workspace import Workspace
 
@@ -20,10 +21,12 @@ TOLERANCE = 1e-3  # the share of the cost that a duration must be able to save, 
 FINEST = 1 / 16  # of the durations that could win
 SLOWEST = 0.04  # the gap of a flyable control is not expected to vanish within this share of its duration
 
+Run = Callable[[Workspace], Outcome]  # a method, on the problem that is posed
 
-def search(method: Method, work: Workspace, problem: Problem) -> tuple[Outcome, tuple[Trial, ...]]:
+
+def search(run: Run, work: Workspace, problem: Problem) -> tuple[Outcome, tuple[Trial, ...]]:
     """The best outcome that the method gives over the range of durations, and all the durations tried."""
-    flights, memory = _Flights(method, work, problem), work.memory
+    flights, memory = _Flights(run, work, problem), work.memory
     age = memory and memory.age(problem.x_init)
     if memory is None or age is None or not _follow(flights, memory.flight.setting.grid.duration - age):
         work.memory = None
@@ -37,8 +40,8 @@ def search(method: Method, work: Workspace, problem: Problem) -> tuple[Outcome, 
 class _Flights:
     """The durations that have been flown, and the best of them."""
 
-    def __init__(self, method: Method, work: Workspace, problem: Problem) -> None:
-        self._method, self.work, self.problem = method, work, problem
+    def __init__(self, run: Run, work: Workspace, problem: Problem) -> None:
+        self._run, self.work, self.problem = run, work, problem
         self.shortest, self.longest = duration_range(problem)
         moments = [pin.time for pin in outline_of(problem).pins if isinstance(pin.time, float)]
         self.shortest = min(max([self.shortest, *moments]), self.longest)  # a flight lasts until its last waypoint
@@ -53,7 +56,7 @@ class _Flights:
     def fly(self, duration: float) -> None:
         self.costs[duration] = math.inf
         try:
-            outcome = self._method._run(self.work.pose(self.problem, duration))
+            outcome = self._run(self.work.pose(self.problem, duration))
         except (InfeasibleError, SolverError) as error:
             self.failure = error
             self.trials[duration] = Trial(duration, "infeasible" if isinstance(error, InfeasibleError) else "failed")

@@ -14,7 +14,7 @@ from ..assembly import Answer, Bounding, flying_form
 from ..base.arrays import Array
 from ..base.edges import directions
 from ..errors import SolverError
-from .method import DEFAULT_GAP, Outcome
+from .outcome import DEFAULT_GAP, Outcome, rival_delta_v
 from .workspace import Workspace
 
 # A nudge is a slowly turning vector: its turns over the flight, and its size in units of the floor.
@@ -146,17 +146,10 @@ class _Rounds:
 
     def _narrow(self) -> None:
         """Bound only the controls that could beat the best: their delta-v lies in a narrow range."""
-        setting, flight, bound = self._work.setting, self.best.flight, self.best.lower_bound
-        outline, grid, final = setting.outline, setting.grid, (0.0, math.inf)
+        flight, bound = self.best.flight, self.best.lower_bound
         if flight.usage.spent is None or bound is None:
             return
-        if outline.fuel_price:
-            others = outline.least_cost(grid, setting.admissible.floor, 0.0)
-            only_fuel = flight.cost - outline.fuel_price * flight.usage.spent[-1] <= others + 1e-12 * flight.cost
-            only_fuel &= not (outline.distances or outline.tables or any(path.penalty for path in outline.paths))
-            least = max(bound - others, 0.0) * (1 - 1e-6) if only_fuel else 0.0
-            final = least / outline.fuel_price, (flight.cost - others) * (1 + 1e-6) / outline.fuel_price
-        form = self._form.narrowed(flight.controls, flight.usage.spent, final)
+        form = self._form.narrowed(flight.controls, flight.usage.spent, rival_delta_v(flight, bound))
         try:
             answer = form and self._work.assembler.solve(form)
         except SolverError:

@@ -9,7 +9,8 @@ from ..errors import SolverError
 from ..model.derived import require_papers_scope
 from ..model.grid import Hold
 from ..model.problem import Problem
-from .method import Method, Outcome, infeasible, proven_bound
+from .method import Method
+from .outcome import Outcome, infeasible, proven_bound
 from .workspace import Workspace
 
 

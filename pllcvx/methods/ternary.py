@@ -9,7 +9,8 @@ from ..dynamics.setting import Setting
 from ..errors import SolverError
 from ..model.derived import require_papers_scope
 from ..model.problem import Problem
-from .method import Method, Outcome, infeasible
+from .method import Method
+from .outcome import Outcome, infeasible
 from .probe import Probe
 from .workspace import Workspace
 

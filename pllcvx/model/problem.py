@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeVar
+from typing import Any, BinaryIO, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..base.exponential import exponential
 from ..base.frozen import Frozen
 from ..base.output import PathLike, path_text
-from ..errors import ProblemError, unknown_name
+from ..errors import ProblemError, printable, unknown_name
 from .constraints import CONSTRAINTS, Constraint, StateConstraint, Waypoint
 from .costs import COSTS, Cost
 from .grid import ON_A_VERTEX
@@ -175,14 +175,20 @@ def load(path: PathLike) -> Problem:
     ProblemError
         If the file cannot be read or is wrong; the message gives the file, the place and the cause.
     """
-    from . import files
+    name = path_text(path)
+    return read_problem(name, name)
 
-    name, text = path_text(path), ""
+
+def read_problem(source: str | BinaryIO, name: str) -> Problem:
+    """The problem in a file or a stream. Errors begin with its name."""
+    from . import files, syntax
+
+    text = ""
     try:
-        text = files.read_text(name)
-        return Problem.from_dict(files.parse(text, name))
+        text = files.read_text(source)
+        return Problem.from_dict(syntax.parse(text, name))
     except ProblemError as error:
-        raise ProblemError(f"{name}: {error}{files.comma_hint(text, str(error))}") from None
+        raise ProblemError(f"{printable(name)}: {error}{syntax.comma_hint(text, str(error))}") from None
 
 
 def state_vector(name: str, value: object, states: int) -> Array:

@@ -5,7 +5,6 @@ import os
 from typing import Any
 
 from ..base import fields
-from ..base.output import write_whole
 from ..errors import ProblemError, missing_extra
 
 try:
@@ -43,8 +42,8 @@ def file_format(path: str) -> str:
     return fields.choice(f"the ending of {path}", os.path.splitext(path)[1][1:], FORMATS)
 
 
-def save(figure: Any, path: str) -> None:
-    """Write the figure whole or not at all."""
+def render(figure: Any, kind: str) -> bytes:
+    """The figure as the content of a file in this format."""
     content = io.BytesIO()
-    figure.savefig(content, format=file_format(path), dpi=110)
-    write_whole(path, content.getvalue())
+    figure.savefig(content, format=kind, dpi=110)
+    return content.getvalue()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, lengths
-from ..base.edges import closest_fractions
-from ..flight.trajectory import Trajectory
+from ..base.edges import closest_fractions, thrust_turns
+from ..flight.trajectory import Trajectory, grid_of
 from .canvas import BLUE, GREY, ORANGE, RED
 
 ARROWS = 41
@@ -39,35 +39,55 @@ def trajectory(ax: Any, path: Trajectory, position: Sequence[int]) -> None:
         ax.update_datalim(tails + pushes)
         ax.set_aspect("equal", adjustable="datalim")
         ax.grid(alpha=0.25)
+    passed = [one.time for one in path.margins if one.constraint.kind == "waypoint" and one.margin < np.inf]
+    if passed:
+        ax.plot(*path.state_at(passed)[:, shown].T, "D", color=RED, markersize=5, label="waypoints")
     _name_axes(ax, "x", shown)
     ax.set_title("Trajectory")
     ax.legend(fontsize="small", loc="upper left")
 
 
 def norm(ax: Any, path: Trajectory) -> None:
-    """‖u(t)‖ between its bounds. The curve passes through the exact minimum of each edge."""
-    problem, u, segments = path.problem, path.controls, path.problem.segments
-    even = np.tile(np.linspace(0, 1, max(3, POINTS // segments)), (segments, 1))
-    fractions = np.sort(np.column_stack([even, closest_fractions(u)]), axis=1)
-    moves = (u[1:] - u[:-1]) * (path._grid.hold == "linear")
-    norms = lengths(u[:-1, None] + fractions[..., None] * moves[:, None])
-    times = path.time[:-1, None] + fractions * path._grid.step
+    """‖u(t)‖, or the thrust, between its bounds. The curve passes through the exact extremes of each edge."""
+    problem, u, grid, mass = path.problem, path.controls, grid_of(path), path.problem.mass
+    even = np.tile(np.linspace(0, 1, max(3, POINTS // grid.segments)), (grid.segments, 1))
+    turns = closest_fractions(u) if mass is None else thrust_turns(u[:-1], u[1:], mass.exhaust_velocity / grid.step).T
+    fractions = np.sort(np.column_stack([even, turns]), axis=1)
+    moves = (u[1:] - u[:-1]) * (grid.hold == "linear")
+    times = path.time[:-1, None] + fractions * grid.step
+    norms = lengths(u[:-1, None] + fractions[..., None] * moves[:, None]) * (path.mass_at(times) if mass else 1.0)
     ax.axhspan(problem.rho_min, problem.rho_max, color=BLUE, alpha=0.07, linewidth=0)
     for bound, name in ((problem.rho_max, "max"), (problem.rho_min, "min")):
         ax.axhline(bound, color=GREY, linestyle="--" if name == "min" else "-.", lw=1, label=rf"$\rho_{{\{name}}}$")
-    ax.plot(times.ravel(), norms.ravel(), color=BLUE, label=r"$\Vert u(t) \Vert$")
-    if segments <= 100:
-        ax.plot(path.time, lengths(u), "o", color=BLUE, markersize=2.5)
+    ax.plot(times.ravel(), norms.ravel(), color=BLUE, label="$m$ " * bool(mass) + r"$\Vert u(t) \Vert$")
+    if grid.segments <= 100:
+        ax.plot(path.time, lengths(u if path.thrusts is None else path.thrusts), "o", color=BLUE, markersize=2.5)
     if len(path.violated_edges):
         broken = _apart(np.stack([times, norms], axis=-1)[path.violated_edges])
         ax.plot(*broken.T, color=RED, linewidth=2.2, label=f"violated edges ({len(path.violated_edges)})")
-    ax.set(xlabel="time", xlim=(0, path.duration), title=f"Control norm (least {path.least_norm:.6g})")
+    title = f"{'Thrust' if mass else 'Control norm'} (least {path.least_norm:.6g})"
+    ax.set(xlabel="time", xlim=(0, path.duration), title=title)
+    ax.legend(fontsize="small")
+
+
+def mass(ax: Any, path: Trajectory) -> None:
+    """The mass above the dry mass."""
+    masses = path.mass_at(_times(path))
+    assert path.problem.mass is not None
+    ax.fill_between(_times(path), path.problem.mass.dry, masses, color=BLUE, alpha=0.07, linewidth=0)
+    ax.plot(_times(path), masses, color=BLUE, label="mass")
+    ax.axhline(path.problem.mass.dry, color=GREY, linestyle="--", lw=1, label="dry mass")
+    ax.set(xlabel="time", xlim=(0, path.duration), title=f"Mass (fuel used {masses[0] - masses[-1]:.5g})")
     ax.legend(fontsize="small")
 
 
 def control(ax: Any, path: Trajectory) -> None:
     """The control's path round the inner ball. Flat axes show the plane that holds most of it."""
-    u, rho_min, size = path.controls, path.problem.rho_min, 3 if ax.name == "3d" else 2
+    u, rho_min, size = (
+        path.controls if path.thrusts is None else path.thrusts,
+        path.problem.rho_min,
+        3 if ax.name == "3d" else 2,
+    )
     projected = u.shape[1] > size
     u = np.pad(u, ((0, 0), (0, max(0, size - u.shape[1]))))
     if projected:
@@ -82,14 +102,16 @@ def control(ax: Any, path: Trajectory) -> None:
     else:
         ax.fill(rho_min * np.cos(turn), rho_min * np.sin(turn), color=GREY, alpha=0.2)
         ax.set_aspect("equal", adjustable="datalim")
-    ax.plot(*u.T, "o-" if path._grid.hold == "linear" else "o", color=BLUE, markersize=2.5, linewidth=1.3)
+    ax.plot(*u.T, "o-" if grid_of(path).hold == "linear" else "o", color=BLUE, markersize=2.5, linewidth=1.3)
     ax.plot(*u[:1].T, "o", color="black", label="start")
     if len(path.violated_edges):
         ends = np.stack([u[:-1], u[1:]], axis=1)[path.violated_edges]
         ax.plot(*_apart(ends).T, color=RED, linewidth=2.2, label="violated edges")
     if not projected:
-        _name_axes(ax, "u", range(min(size, path.controls.shape[1])))
-    ax.set_title(r"Control and the ball $\rho_{\min}$" + " (projected)" * projected)
+        _name_axes(ax, "T" if path.problem.mass else "u", range(min(size, path.controls.shape[1])))
+    ax.set_title(
+        ("Thrust" if path.problem.mass else "Control") + r" and the ball $\rho_{\min}$" + " (projected)" * projected
+    )
     ax.legend(fontsize="small", loc="upper left")
 
 

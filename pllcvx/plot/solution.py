@@ -12,7 +12,7 @@ from ..model.problem import Problem
 from . import panels
 from .canvas import axes, new_figure
 
-KINDS = ("trajectory", "norm", "control", "states")
+KINDS = ("trajectory", "norm", "control", "states", "mass")
 
 
 def draw(path: Trajectory, kind: str | None, ax: Any, position: Sequence[int] | None, title: str) -> Any:
@@ -43,6 +43,8 @@ def _panel(path: Trajectory, kind: str, ax: Any, position: list[int]) -> Any:
         panels.trajectory(ax, path, position)
     elif kind == "norm":
         panels.norm(ax, path)
+    elif kind == "mass":
+        panels.mass(ax, path)
     elif kind == "control":
         panels.control(ax, path)
     else:
@@ -54,7 +56,13 @@ def _overview(path: Trajectory, position: list[int], title: str) -> list[Any]:
     n, m = path.problem.B.shape
     others = [k for k in range(n) if k not in position]
     layout = "TNC;SSS" if not others else "TNP;TCO" if position else "NC;SS"
-    solid = {key: {"projection": "3d"} for key, wanted in (("T", len(position) == 3), ("C", m == 3)) if wanted}
+    if path.masses is not None:
+        layout = {"TNC;SSS": "TNM;CSS", "TNP;TCO": "TNM;TPO", "NC;SS": "NM;CS"}[layout]
+    solid = {
+        key: {"projection": "3d"}
+        for key, wanted in (("T", len(position) == 3), ("C", m == 3))
+        if wanted and key in layout
+    }
     figure = new_figure(15 if position else 11, 8.4)
     ratios = [1.35, 1, 1] if position else None
     found = figure.subplot_mosaic(layout, per_subplot_kw=solid, width_ratios=ratios)
@@ -65,7 +73,8 @@ def _overview(path: Trajectory, position: list[int], title: str) -> list[Any]:
             panels.states(found[key], path, which, name)
             drawn.append(found[key])
     figure.suptitle(title, fontweight="bold")
-    margins = [f"{one.constraint.kind} {one.margin:.3g} at t = {one.time:.4g}" for one in path.margins[:6]]
+    binding = [one for one in path.margins if one.margin < np.inf][:6]
+    margins = [f"{one.constraint.kind} {one.margin:.3g} at t = {one.time:.4g}" for one in binding]
     if margins:
         figure.supxlabel("Least margins:   " + ";   ".join(margins), fontsize="medium")
     return drawn

@@ -1,23 +1,24 @@
 """What would make an infeasible problem flyable. Each remedy is tried before it is offered."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ..assembly import bounding_form
+from ..backends import DEFAULT_BACKEND
 from ..backends.protocol import Backend
+from ..base.frozen import changed
 from ..errors import InfeasibleError, PllcvxError, SolverError, bare_reason
-from ..methods.log import Log
-from ..methods.method import bounding_form
-from ..methods.obvious import refuse_the_obvious
 from ..methods.workspace import Workspace
 from ..model.constraints import TerminalState
 from ..model.derived import nearest_miss
-from ..model.problem import Problem
-from ..model.term import Grid
+from ..model.problem import Problem, duration_range
 from ..planner import Job
 from ..solution import Solution
+from .targets import miss_weights, moved_targets
 
 RESOLUTION = 1e-4  # of a threshold
 ALLOWANCES = (1.001, 1.01, 1.03, 1.1, 1.3, 2.0)  # factors past a threshold, at which a real solve is tried
@@ -27,8 +28,8 @@ DURATIONS = 9  # at which a free final time is screened
 class Remedy(NamedTuple):
     """One change that gives a flyable solution, as `advice` in words and as the changed `problem`.
 
-    `kind` is "rho_max", "target", "constraint", "duration", "rho_min" or "segments". `value` is the new value
-    or, for a target, the closest miss that was found or, for a constraint, its index.
+    `kind` is "fuel", "rho_max", "target", "constraint", "duration", "rho_min" or "segments". `value` is the new value
+    or, for fuel, how much more or, for a target, the closest miss that was found or, for a constraint, its index.
     """
 
     kind: str
@@ -63,7 +64,7 @@ class Diagnosis(NamedTuple):
         return "\n".join([self.reason, "Any one of these changes gives a flyable solution:", *lines])
 
 
-def diagnose(problem: Problem, *, backend: str | Backend = "clarabel") -> Diagnosis:
+def diagnose(problem: Problem, *, backend: str | Backend = DEFAULT_BACKEND) -> Diagnosis:
     """Find what would give a problem a flyable solution. This takes about a hundred solver calls.
 
     Parameters
@@ -81,8 +82,13 @@ def diagnose(problem: Problem, *, backend: str | Backend = "clarabel") -> Diagno
         if solution.flyable:
             return Diagnosis(True, solution.message, ())
         reason = solution.message
-    search = _Search(problem, job.backend)
-    kinds = (search.rho_max, search.target, search.constraints, search.duration, search.rho_min, search.segments)
+    return find_remedies(problem, job.backend, reason)
+
+
+def find_remedies(problem: Problem, backend: Backend, reason: str) -> Diagnosis:
+    """The diagnosis of a problem for which the certified method is known to find nothing flyable."""
+    s = _Search(problem, backend)
+    kinds = (s.fuel, s.rho_max, s.target, s.constraints, s.duration, s.rho_min, s.segments)
     with np.errstate(all="ignore"):
         return Diagnosis(False, reason, tuple(remedy for kind in kinds for remedy in kind()))
 
@@ -93,28 +99,42 @@ class _Search:
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self._problem, self._backend = problem, backend
 
+    def fuel(self) -> Iterator[Remedy]:
+        problem, mass = self._problem, self._problem.mass
+        if mass is None:
+            return
+
+        def loaded(more: float) -> Problem:
+            return problem.replace(mass=changed(mass, wet=float(f"{mass.wet + more:.10g}")))
+
+        # Fuel is weight too, so there can be too much of it, and the steps are small.
+        ladder = (mass.wet * np.geomspace(1e-3, 4.0, 25)).tolist()
+        if found := self._nearest(loaded, 1e-6 * mass.wet, ladder):
+            advice = f"Carry {found[0]:g} more fuel: raise mass.wet to {mass.wet + found[0]:.10g}."
+            yield Remedy("fuel", found[0], advice, found[1])
+
     def rho_max(self) -> Iterator[Remedy]:
         problem = self._problem
         ladder = [problem.rho_max * factor for factor in (2.0, 10.0, 1e2, 1e4, 1e6)]
-        found = self._nearest(lambda value: problem.replace(rho_max=value), problem.rho_max, ladder)
-        if found:
-            value, changed, impossible = found
+        if found := self._nearest(lambda value: problem.replace(rho_max=value), problem.rho_max, ladder):
+            value, stronger, impossible = found
             proven = impossible > problem.rho_max and isinstance(problem.duration, float)
             least = f" (up to {_rounded(impossible, up=False):g}, none exists)" if proven else ""
-            yield Remedy("rho_max", value, f"Raise rho_max to {value:g}{least}.", changed)
+            more = f", which is {value - problem.rho_max:.4g} more thrust" if problem.mass else ""
+            yield Remedy("rho_max", value, f"Raise rho_max to {value:g}{more}{least}.", stronger)
 
     def rho_min(self) -> Iterator[Remedy]:
         problem = self._problem
         if problem.rho_min > 0:
             ladder = [problem.rho_min * factor for factor in (0.5, 0.1, 0.01)]
             found = self._nearest(lambda value: problem.replace(rho_min=value), problem.rho_min, ladder)
-            value, changed = found[:2] if found else (0.0, problem.replace(rho_min=0.0))
-            if found or self._solution(changed):
-                yield Remedy("rho_min", value, f"Lower rho_min to {value:g}.", changed)
+            value, deeper = found[:2] if found else (0.0, problem.replace(rho_min=0.0))
+            if found or self._solution(deeper):
+                yield Remedy("rho_min", value, f"Lower rho_min to {value:g}.", deeper)
 
     def duration(self) -> Iterator[Remedy]:
         problem = self._problem
-        for end, power in zip(_ends(problem), (-1, 1), strict=True):
+        for end, power in zip(duration_range(problem), (-1, 1), strict=True):
             ladder = [end * factor**power for factor in (1.1, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)]
             found = self._nearest(lambda value: problem.replace(duration=value), end, ladder)
             if found:
@@ -131,34 +151,25 @@ class _Search:
         only_target = sum(isinstance(term, TerminalState) for term in terms) == 1
         for index, term in enumerate(terms):
             if not (only_target and isinstance(term, TerminalState)):  # a flight to nowhere is no remedy
-                changed = self._problem._with(constraints=terms[:index] + terms[index + 1 :])
-                if self._solution(changed):
-                    yield Remedy("constraint", index, f"Remove constraints[{index}] ({term.kind}).", changed)
+                without = changed(self._problem, constraints=terms[:index] + terms[index + 1 :])
+                if self._solution(without):
+                    yield Remedy("constraint", index, f"Remove constraints[{index}] ({term.kind}).", without)
 
     def target(self) -> Iterator[Remedy]:
-        problem, relaxed = self._problem, nearest_miss(self._problem)
-        closest = relaxed and self._solution(relaxed)
-        if not (relaxed and closest):
-            return
-        # The closest point lies on the edge of what can be reached, so the target comes from a weaker engine.
-        for allowance in ALLOWANCES:
-            weaker = problem.rho_min + (problem.rho_max - problem.rho_min) / allowance
-            near = self._solution(relaxed._with(rho_max=weaker))
-            if near is None:
-                return
-            terms, moves = list(problem.constraints), []
-            for index, term in enumerate(terms):
-                if isinstance(term, TerminalState):
-                    end, size = term._apply(near.states[-1]), np.abs(term._apply(near.states)).max()
-                    end = np.where(np.abs(end - term.target) <= 1e-7 * size, term.target, end)
-                    target = [float(f"{entry:.7g}") for entry in end]
-                    terms[index] = TerminalState(target, term.matrix)
-                    moves.append(f"of constraints[{index}] to {target}")
-            changed = problem._with(constraints=tuple(terms))
-            if self._solution(changed):
-                advice = f"Move the target {' and '.join(moves)} (the closest miss found is {closest.cost:.4g})."
-                yield Remedy("target", closest.cost, advice, changed)
-                return
+        problem = self._problem
+        for weights in miss_weights(problem):
+            relaxed = nearest_miss(problem, weights)
+            closest = self._solution(relaxed)
+            # The closest point lies on the edge of what can be reached, so the target comes from a weaker vehicle.
+            for allowance in ALLOWANCES:
+                near = closest and self._solution(_weakened(relaxed, allowance))
+                if closest is None or near is None:
+                    break
+                moved, moves = moved_targets(problem, near.states, weights == np.inf)
+                if self._solution(moved):
+                    advice = f"Move the target {moves} (the closest miss found is {closest.cost:.4g})."
+                    yield Remedy("target", closest.cost, advice, moved)
+                    return
 
     def _nearest(
         self, change: Callable[[float], Problem], start: float, ladder: list[float]
@@ -187,28 +198,23 @@ class _Search:
     ) -> tuple[float, Problem] | None:
         for value in values:
             try:
-                changed = change(value)
+                problem = change(value)
             except PllcvxError:
                 return None
-            if self._solution(changed):
-                return value, changed
+            if self._solution(problem):
+                return value, problem
         return None
 
     def _impossible(self, change: Callable[[float], Problem], value: float) -> bool | None:
         """Whether the bounding program is infeasible, or None if that is not known."""
         try:
-            problem = change(value)
-            refuse_the_obvious(problem)
-            free = isinstance(problem.duration, tuple)
-            shortest, longest = _ends(problem)
-            for duration in np.geomspace(longest, shortest, DURATIONS if free else 1):
-                work = Workspace(problem, Grid(float(duration), problem.segments), self._backend, Log())
-                form = bounding_form(problem, "linear")
-                infeasible = work.ask(form).infeasible if free else work.settle(form) is None
-                if not infeasible:
-                    return False
-        except InfeasibleError:
-            return True
+            problem, work = change(value), Workspace(self._backend, eager=True)
+            shortest, longest = duration_range(problem)
+            for duration in np.geomspace(longest, shortest, DURATIONS if shortest < longest else 1).tolist():
+                with contextlib.suppress(InfeasibleError):
+                    form = bounding_form(work.pose(problem, duration).setting)
+                    if not (work.solve(form).infeasible if shortest < longest else work.settle(form) is None):
+                        return False
         except PllcvxError:
             return None
         return True
@@ -221,8 +227,12 @@ class _Search:
         return solution if solution.flyable else None
 
 
-def _ends(problem: Problem) -> tuple[float, float]:
-    return problem.duration if isinstance(problem.duration, tuple) else (problem.duration, problem.duration)
+def _weakened(problem: Problem, allowance: float) -> Problem:
+    """The problem with its range of throttle, and its fuel, divided by the allowance."""
+    mass = problem.mass and changed(
+        problem.mass, dry=problem.mass.wet - (problem.mass.wet - problem.mass.dry) / allowance
+    )
+    return changed(problem, rho_max=problem.rho_min + (problem.rho_max - problem.rho_min) / allowance, mass=mass)
 
 
 def _rounded(value: float, up: bool) -> float:

@@ -104,5 +104,5 @@ class SteeringRows(Part):
             block.put(*(weights * region.matrix))
 
     def read(self, sheet: Sheet, duals: Array, into: Multipliers) -> None:
-        if self._vertices and not self._cone:
-            into.steerings[self._index] = self._vertices.of(duals)
+        if block := self._cosines or self._vertices:
+            into.steerings[self._index] = block.of(duals)
