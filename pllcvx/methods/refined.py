@@ -17,7 +17,7 @@ from .workspace import Workspace
 
 LOGGER = logging.getLogger("pllcvx")
 
-SPARE, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.5, 8.0  # the gap falls like 1/N², so N grows by the root of what is left
+SPARE, LEAST_GROWTH, MOST_GROWTH = 1.2, 1.5, 8.0  # of N, from one grid to the next
 BLIND_GROWTH = 4.0  # while nothing flies
 BLIND_SEARCH = 256  # segments, past which a range of durations at which nothing flies is not searched again
 STALL = 0.8  # of the last gap
@@ -79,10 +79,13 @@ class Refined(Method):
         while True:
             tried.append(str(grid.segments))
             try:
-                found = work, *super()._plan(work, grid)
-                if found[1].flight.flyable:
-                    return found
+                outcome, trials = super()._plan(work, grid)
+                if outcome.flight.flyable:
+                    return work, outcome, trials
                 LOGGER.info("%5d segments: no flyable control found", grid.segments)
+                if _proven(failure) and not outcome.flight.keeps_convex:  # the solver is at its limit: keep the proof
+                    break
+                found = work, outcome, trials
             except (InfeasibleError, SolverError) as error:
                 LOGGER.info("%5d segments: %s", grid.segments, "infeasible" if _proven(error) else "the solver gave up")
                 if _proven(error) and shortest == longest and AnyShape(self.gap).rules_out(work, grid):
@@ -104,7 +107,7 @@ class Refined(Method):
         latest: Outcome | None = best
         if work.setting is not setting:  # a search has gone on to other durations
             work.pose(setting.problem, setting.grid.duration)
-        problem, before, stalls = setting.problem, math.inf, 0
+        problem, before, growth, stalls = setting.problem, math.inf, 1.0, 0
         while True:
             best = proof.tighten(work, best, latest)
             gap = math.inf if best.continuous_gap is None else best.continuous_gap
@@ -114,8 +117,10 @@ class Refined(Method):
                 return best
             # While the grid's own bound stays above the other, no better search on that grid could close the gap.
             apart = latest is None or (latest.lower_bound or bound) - bound > self.gap / 2 * abs(cost)
-            stalls, before = stalls + 1 if apart and not gap < STALL * before else 0, gap
-            finer = self._finer(problem, min(max(SPARE * math.sqrt(gap / self.gap), LEAST_GROWTH), MOST_GROWTH))
+            stalls = stalls + 1 if apart and not gap < STALL * before else 0
+            order = 1 if gap * growth**1.5 > before else 2  # a window or a penalty makes the gap fall like 1/N
+            growth = min(max(SPARE * (gap / self.gap) ** (1 / order), LEAST_GROWTH * (1 + stalls)), MOST_GROWTH)
+            finer, before = self._finer(problem, growth), gap
             if not work.log.allows_call():
                 return best._replace(note="The budget ran out: raise max_solves or time_limit.")
             if stalls == 2 or finer is None:
