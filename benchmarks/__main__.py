@@ -6,7 +6,7 @@ import sys
 import warnings
 from pathlib import Path
 
-from benchmarks import grid, report, targets
+from benchmarks import grid, guidance, landing, report, targets
 from pllcvx.base.output import write_whole
 
 
@@ -25,9 +25,13 @@ def main():
     small = targets.race(16, rounds, burst, slow_peer=True, codegen=folder if arguments.codegen else None)
     large = small if quick else targets.race(128, rounds, burst)
     rows = [row for row in targets.against_peers(small, large) if not (quick and "128" in row["name"])]
-    rows += targets.overhead(rounds) + targets.scaling(rounds, (8, 80, 100) if quick else (160, 1600, 10_000))
-    rows += targets.batches(rounds, 20 if quick else 2000) + targets.importing(1 if quick else 21)
-    rows += targets.free_time(rounds) + targets.control_loop(20 if quick else 100_000)
+    rows += targets.solver_calls((16,) if quick else (16, 128, 1024), rounds, burst / 5)
+    landings = landing.races(rounds, burst, (20,) if quick else (20, 100))
+    rows += landing.against_gfold(landings) + guidance.loop_targets(1 if quick else 50)
+    rows += targets.scaling(rounds, (8, 40) if quick else (160, 1600, 6400, 10_000))
+    rows += targets.batches(min(rounds, 5), 20 if quick else 20_000) + targets.importing(1 if quick else 21)
+    rows += targets.free_time(rounds) + targets.refinement(3 if quick else 1000)
+    rows += targets.control_loop(20 if quick else 100_000)
     cells = []
     if quick and not arguments.no_grid:
         cells = grid.compare(["paper"], [16], rounds=1, burst=0, patience=0)
@@ -36,7 +40,7 @@ def main():
         cells = grid.compare(systems, sizes, rounds=3, burst=0.05, patience=8)
 
     peers = {"16": small} if quick else {"16": small, "128": large}
-    results = {"machine": report.machine(), "targets": rows, "peers": peers, "grid": cells}
+    results = {"machine": report.machine(), "targets": rows, "peers": peers, "landings": landings, "grid": cells}
     write_whole(folder / "results.json", json.dumps(results, indent=1).encode())
     write_whole(folder / "results.md", report.tables(results).encode())
     write_whole(folder / "results.png", report.picture(results))

@@ -12,7 +12,7 @@ from benchmarks.measure import interleave, peak_memory, say, spread
 from benchmarks.systems import system
 
 METHODS = ("certified", "ternary", "relaxed")
-BACKENDS = tuple(name for name in ("clarabel", "ecos", "scs") if importlib.util.find_spec(name))
+BACKENDS = ("native", *(name for name in ("clarabel", "ecos", "scs") if importlib.util.find_spec(name)))
 
 
 def compare(systems, sizes, rounds, burst, patience):

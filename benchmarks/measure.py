@@ -57,7 +57,7 @@ def resident(field="VmRSS"):
     return next(int(line.split()[1]) * 1024 for line in lines if line.startswith(field))
 
 
-def peak_memory(system, segments, method="certified", backend="clarabel"):
+def peak_memory(system, segments, method="certified", backend="native"):
     """Bytes resident in a new process: its `peak`, and how much of that one solve `added`. None off Linux."""
     if sys.platform != "linux":
         return {"peak": None, "added": None}

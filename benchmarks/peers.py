@@ -68,18 +68,38 @@ def baseline(problem):
 
 
 def generated(problem, folder):
-    """(c) The same model as C code, from CVXPYgen with QOCOGEN. The code is kept in `folder` for later runs."""
+    """(c) The same model as C code, from CVXPYgen with QOCOGEN."""
+    model = Model(problem)
+    model.rho.value, model.delta.value = problem.rho_max, _delta(problem, problem.rho_max)
+    _generate(model, folder, f"search_{problem.segments}")
+    model.probe(problem.rho_max, method="CPG")
+    return lambda: algorithm_1(problem, lambda rho: model.probe(rho, method="CPG", updated_params=["rho", "delta"]))
+
+
+def generated_tangent(problem, folder):
+    """(e) The tangent program as C code, with the start as its parameter."""
+    model = Model(problem, tangent=True)
+    _generate(model, folder, f"tangent_{problem.segments}")
+
+    def run():
+        model.x_init.value = problem.x_init
+        model.program.solve(method="CPG", updated_params=["x_init"])
+        return model.u.value
+
+    run()
+    return run
+
+
+def _generate(model, folder, name):
+    """The code is kept in `folder` for later runs. The prefix keeps two such modules apart in one process."""
     from cvxpygen import cpg
 
-    model, name = Model(problem), f"qocogen_{problem.segments}"
-    model.rho.value, model.delta.value = problem.rho_max, _delta(problem, problem.rho_max)
     sys.path.insert(0, str(folder))
     if not list(Path(folder, name).glob("cpg_module*")):
         with contextlib.chdir(folder), contextlib.redirect_stdout(sys.stderr):
-            cpg.generate_code(model.program, code_dir=name, solver="QOCOGEN")
-    model.program.register_solve("CPG", importlib.import_module(f"{name}.cpg_solver").cpg_solve)
-    model.probe(problem.rho_max, method="CPG")
-    return lambda: algorithm_1(problem, lambda rho: model.probe(rho, method="CPG", updated_params=["rho", "delta"]))
+            cpg.generate_code(model.program, code_dir=name, solver="QOCOGEN", prefix=name)
+    solve = importlib.import_module(f"{name}.cpg_solver").cpg_solve
+    model.program.solve = lambda method, **how: solve(model.program, **how)  # CVXPY's own registry is global
 
 
 def tangent(problem):

@@ -6,7 +6,7 @@ import os
 import platform
 from pathlib import Path
 
-PACKAGES = ("pllcvx", "numpy", "scipy", "clarabel", "ecos", "scs", "cvxpy", "cvxpygen")
+PACKAGES = ("pllcvx", "numpy", "scipy", "clarabel", "ecos", "scs", "cvxpy", "cvxpygen", "gfold")
 
 
 def machine():
@@ -33,6 +33,9 @@ def tables(results):
             for name, r in race.items()
         ]
         parts.append(_table((f"N = {segments}", "ms", "quartiles", "× baseline", "cost", "least ‖u‖"), rows))
+    for name, race in results["landings"].items():
+        rows = [(who, *_times(r), f"{r['final_mass']:.3f}", f"{r['least_thrust']:.1f}") for who, r in race.items()]
+        parts.append(_table((f"Landing, {name}", "ms", "quartiles", "final mass", "least thrust"), rows))
     if results["grid"]:
         head = (
             "system,N,method,back end,status,ms,quartiles,assembly,set-up,solve,check,calls,iterations,MB,cost,untrue"
@@ -46,8 +49,8 @@ def picture(results):
     from matplotlib.figure import Figure
 
     systems = list(dict.fromkeys(record["system"] for record in results["grid"]))
-    figure = Figure(figsize=(12, 7 if systems else 3), layout="constrained")
-    top, *rest = figure.subfigures(1 + bool(systems), height_ratios=[1, 1.4][: 1 + bool(systems)], squeeze=False).flat
+    figure = Figure(figsize=(12, 8.5 if systems else 4), layout="constrained")
+    top, *rest = figure.subfigures(1 + bool(systems), height_ratios=[1, 1.3][: 1 + bool(systems)], squeeze=False).flat
     race, ax = results["peers"]["16"], top.subplots()
     names = sorted(race, key=lambda name: race[name]["speed"], reverse=True)
     times = [race[name]["seconds"]["median"] * 1e3 for name in names]
@@ -60,14 +63,14 @@ def picture(results):
         for method, backend in dict.fromkeys((record["method"], record["backend"]) for record in timed):
             mine = [r for r in timed if (r["method"], r["backend"]) == (method, backend)]
             style = {"certified": "o-", "ternary": "s--", "relaxed": ".:"}[method]
-            colour = {"clarabel": "C0", "ecos": "C1", "scs": "C2"}[backend]
+            colour = {"native": "C0", "clarabel": "C3", "ecos": "C1", "scs": "C2"}[backend]
             points = [r["segments"] for r in mine], [r["seconds"]["median"] * 1e3 for r in mine]
             ax.loglog(*points, style, color=colour, markersize=4, label=f"{method}, {backend}")
         ax.set(title=name, xlabel="N")
         ax.grid(alpha=0.3)
     if systems:
         panels[0].set_ylabel("ms for one solve")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=90)
     return content.getvalue()

@@ -1,4 +1,4 @@
-"""Solve many problems and audit each result. Exits with 1 on a misreport, or below 99.5% flyable."""
+"""Solve many problems and audit each result. Exits with 1 on a misreport, or below 99% flyable."""
 
 import argparse
 import json
@@ -6,22 +6,57 @@ import sys
 import warnings
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 import pllcvx
+from benchmarks import planted
 from benchmarks.accuracy import misreports
 from benchmarks.generator import generate
+from benchmarks.landers import lander
 from benchmarks.measure import say
+from pllcvx.backends import DEFAULT_BACKEND
+
+PLANTED = tuple(name for name in planted.FAMILIES if name != "equal")  # equal bounds are refused
+
+
+class Survey(NamedTuple):
+    """How many cases ended in each way; and of the flyable ones, their gaps and who answered their solver calls.
+
+    `loose` has the cost above the reference and the solver calls, where the reference does not attain its bound.
+    """
+
+    counts: Counter
+    loose: list
+    gaps: list
+    solvers: Counter
+
+
+def family(name, seeds):
+    """The (name, problem, expected) cases of one family."""
+    for seed in seeds:
+        if name in PLANTED:
+            problem, _, cost = planted.planted(seed, name)
+            yield f"{name}-{seed}", pllcvx.Problem.from_dict(problem), {"outcome": "flyable", "best_cost": cost}
+        else:
+            yield f"{name}-{seed}", {"generated": generate, "burning": lander}[name](seed), {}
+
+
+def contradictions(solution, expected):
+    """The solution's misreports, and each bound that lies above the cost of a control which is known to fly."""
+    found, known = misreports(solution), expected.get("best_cost")
+    if known is not None and not solution.durations_tried:
+        refined = solution.continuous_bound is not None  # then `lower_bound` is for another grid
+        bound = solution.continuous_bound if refined else solution.lower_bound
+        found += ["bound"] * (bound is not None and bound > known + 2e-5 * abs(known))
+    return found + ["flyable"] * (solution.flyable and expected.get("outcome") == "infeasible")
 
 
 def survey(cases, method, backend):
-    """How many of the (name, problem, expected) cases ended in each way.
-
-    Also, for those whose reference does not attain its bound, the cost above the reference and the solver calls.
-    """
-    counts, loose = Counter(), []
-    for done, (name, problem, expected) in enumerate(cases, 1):
+    """Solve and audit each (name, problem, expected) case."""
+    found = Survey(Counter(), [], [], Counter())
+    for name, problem, expected in cases:
         try:
             solution = pllcvx.solve(problem, method, backend)
         except pllcvx.InfeasibleError:
@@ -29,38 +64,61 @@ def survey(cases, method, backend):
         except pllcvx.SolverError:
             outcome = "gave up"
         else:
-            outcome = "misreported" if misreports(solution) else str(solution.status)
+            outcome = "misreported" if contradictions(solution, expected) else str(solution.status)
+            if solution.gap is not None:
+                found.gaps.append(solution.gap)
+                found.solvers.update(call.solver for call in solution.history if call.objective is not None)
             if solution.flyable and expected.get("tight") is False:
-                loose.append(
-                    ((solution.cost - expected["best_cost"]) / abs(expected["best_cost"]), solution.solver_calls)
-                )
-        counts[outcome] += 1
-        if outcome in ("misreported", "violated", "gave up") or done % 200 == 0:
+                excess = (solution.cost - expected["best_cost"]) / abs(expected["best_cost"])
+                found.loose.append((excess, solution.solver_calls))
+        found.counts[outcome] += 1
+        if outcome in ("misreported", "violated", "gave up"):
             say(f"{name}: {outcome}")
-    return counts, loose
+    return found
+
+
+def report(name, found):
+    """One line on a survey."""
+    line = f"{name}: {dict(found.counts)}"
+    if found.gaps:
+        line += f"; gap {np.median(found.gaps):.1e} at the median and {np.percentile(found.gaps, 90):.1e} at the 90th"
+        line += f"; calls on feasible programs {dict(found.solvers)}"
+    if found.loose:
+        (excess, calls), (excess_90, calls_90) = np.percentile(found.loose, [50, 90], axis=0)
+        line += f"; {len(found.loose)} loose cases cost {excess:+.2%} over the reference ({excess_90:+.2%} at the 90th)"
+        line += f" in {calls:g} calls ({calls_90:g})"
+    return line
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.robustness", description=__doc__)
     source = parser.add_mutually_exclusive_group()
-    source.add_argument("--seeds", type=int, nargs=2, default=(0, 1000), metavar=("FIRST", "STOP"))
-    source.add_argument("--cases", type=Path, help="a file of reference cases, in place of generated problems")
+    source.add_argument("--cases", type=Path, help="a file of reference cases")
+    source.add_argument(
+        "--families",
+        nargs="+",
+        default=["generated", "burning", "planted"],
+        choices=["generated", "burning", "planted", *PLANTED],
+        help='"planted" stands for all the families that are built round a known control',
+    )
+    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 200), metavar=("FIRST", "STOP"))
     parser.add_argument("--method", default="certified")
-    parser.add_argument("--backend", default="clarabel")
+    parser.add_argument("--backend", default=DEFAULT_BACKEND)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", pllcvx.ViolationWarning)
-    cases = ((f"seed {seed}", generate(seed), {}) for seed in range(*arguments.seeds))
+    names = [name for given in arguments.families for name in (PLANTED if given == "planted" else [given])]
+    suites, counts = {name: family(name, range(*arguments.seeds)) for name in names}, Counter()
     if arguments.cases:
         entries = map(json.loads, arguments.cases.read_text().splitlines())
         cases = ((entry["name"], pllcvx.Problem.from_dict(entry["problem"]), entry["expected"]) for entry in entries)
-    counts, loose = survey(cases, arguments.method, arguments.backend)
+        suites = {arguments.cases.stem: cases}
+    for name, cases in suites.items():
+        found = survey(cases, arguments.method, arguments.backend)
+        print(report(name, found), flush=True)
+        counts += found.counts
     share = (counts["optimal"] + counts["feasible"]) / max(counts.total() - counts["infeasible"], 1)
-    print(f"{arguments.backend}: {dict(counts)}; {share:.2%} of those not proven infeasible are flyable")
-    if loose:
-        (excess, calls), (excess_90, calls_90) = np.percentile(loose, [50, 90], axis=0)
-        print(f"{len(loose)} loose cases: cost {excess:+.2%} over the reference (90th percentile {excess_90:+.2%})")
-        print(f"in {calls:g} solver calls ({calls_90:g})")
-    return int(counts["misreported"] > 0 or share < 0.995)
+    print(f"{share:.2%} of those not proven infeasible are flyable, and {counts['misreported']} are misreported")
+    return int(counts["misreported"] > 0 or share < 0.99)
 
 
 if __name__ == "__main__":

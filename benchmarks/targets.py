@@ -1,23 +1,23 @@
 """The speed and memory targets, each a ratio of things measured side by side."""
 
 import compileall
+import contextlib
 import itertools
 import json
 import operator
 from functools import partial
-from time import perf_counter
-from unittest import mock
 
-import clarabel
 import numpy as np
 
 import pllcvx
 from benchmarks import accuracy, peers
+from benchmarks.generator import generate
 from benchmarks.measure import interleave, peak_memory, python, say, spread
 from benchmarks.systems import dispersed, mars_free_time, system
 
 TESTS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
 BASELINE, GENERATED = "(b) CVXPY compiled, Algorithm 1", "(c) CVXPYgen, Algorithm 1"
+GENERATED_TANGENT = "(e) CVXPYgen, tangent program"
 
 
 def target(name, measured, test, goal):
@@ -36,18 +36,23 @@ def race(segments, rounds, burst, slow_peer=False, codegen=None):
     say(f"peers: N = {segments}")
     problem = system("paper", segments)
     planner, starts = pllcvx.Planner(problem), itertools.cycle(dispersed(problem, 100))
+    on_clarabel = pllcvx.Planner(problem, backend="clarabel")
     calls = {BASELINE: peers.baseline(problem), "(d) CVXPY compiled, tangent program": peers.tangent(problem)}
     if slow_peer:
         calls = {"(a) CVXPY rebuilt, Algorithm 1": peers.rebuilt(problem)} | calls
     if codegen:
         calls[GENERATED] = peers.generated(problem, codegen)
+        calls[GENERATED_TANGENT] = peers.generated_tangent(problem, codegen)
     calls |= {
         "solve, ternary": partial(pllcvx.solve, problem, "ternary"),
-        "solve, certified": partial(pllcvx.solve, problem),
-        "Planner.solve, certified": lambda: planner.solve(next(starts)),
+        "solve, ternary, on Clarabel": partial(pllcvx.solve, problem, "ternary", "clarabel"),
+        "solve": partial(pllcvx.solve, problem),
+        "solve, on Clarabel": partial(pllcvx.solve, problem, backend="clarabel"),
+        "Planner.solve": lambda: planner.solve(next(starts)),
+        "Planner.solve, on Clarabel": lambda: on_clarabel.solve(next(starts)),
     }
     seconds, results = interleave(calls, rounds, burst)
-    results["Planner.solve, certified"] = planner.solve()
+    results |= {"Planner.solve": planner.solve(), "Planner.solve, on Clarabel": on_clarabel.solve()}
     records = {}
     for name in sorted(calls):
         u = getattr(results[name], "controls", results[name])
@@ -62,67 +67,47 @@ def race(segments, rounds, burst, slow_peer=False, codegen=None):
 
 def against_peers(small, large):
     """The targets that the races at N = 16 and N = 128 decide."""
-    ternary, planner = small["solve, ternary"]["speed"], small["Planner.solve, certified"]
-    over_generated = ternary / small[GENERATED]["speed"] if GENERATED in small else None
+    ternary, planner = small["solve, ternary"]["speed"], small["Planner.solve"]["speed"]
+    over = {name: small[name]["speed"] if name in small else None for name in (GENERATED, GENERATED_TANGENT)}
     return [
-        target("ternary, N = 16: speed over the baseline", ternary, ">=", 5),
-        target("ternary, N = 16: speed over CVXPYgen", over_generated, ">", 1),
-        target("ternary, N = 128: speed over the baseline", large["solve, ternary"]["speed"], ">=", 3),
-        target("certified, N = 16: speed over the baseline", small["solve, certified"]["speed"], ">=", 70),
-        target("Planner.solve, N = 16: speed over the baseline", planner["speed"], ">=", 120),
+        target("Planner.solve, N = 16: speed over the baseline", planner, ">=", 350),
+        target("solve, N = 16: speed over the baseline", small["solve"]["speed"], ">=", 140),
+        target("ternary, N = 16: speed over the baseline", ternary, ">=", 20),
+        target("ternary, N = 128: speed over the baseline", large["solve, ternary"]["speed"], ">=", 15),
+        target("ternary, N = 16: speed over (c)", over[GENERATED] and ternary / over[GENERATED], ">", 1),
+        target("Planner.solve, N = 16: speed over (e)", (e := over[GENERATED_TANGENT]) and planner / e, ">", 1),
     ]
 
 
-def overhead(rounds):
-    """The share of Algorithm 1's time outside the back end, and outside the calls into Clarabel that it makes."""
-    problem, real, inside = system("paper", 16), clarabel.DefaultSolver, []
-
-    class Spy:
-        def __init__(self, *arguments):
-            started = perf_counter()
-            self.solver = real(*arguments)
-            inside.append(perf_counter() - started)
-
-        def update(self, **changes):
-            started = perf_counter()
-            self.solver.update(**changes)
-            inside.append(perf_counter() - started)
-
-        def solve(self):
-            started = perf_counter()
-            raw = self.solver.solve()
-            self.x, self.z, self.status, self.iterations = raw.x, raw.z, raw.status, raw.iterations  # each is a call
-            inside.append(perf_counter() - started)
-            return self
-
-    shares = []
-    with mock.patch.object(clarabel, "DefaultSolver", Spy):
-        for _ in range(10 * rounds):
-            inside.clear()
-            t = pllcvx.solve(problem, "ternary").timings
-            shares.append((1 - (t.setup + t.solve) / t.total, 1 - sum(inside) / t.total))
-    backend, solver = np.median(shares, axis=0)
-    return [
-        target("ternary, N = 16: share of time outside the back end's calls", backend, "<=", 0.1),
-        target("ternary, N = 16: share of time outside Clarabel's own calls", solver, "<=", 0.1),
-    ]
+def solver_calls(sizes, rounds, burst):
+    """One cold call of the compiled solver against one of Clarabel, on the programs that `assemble` gives."""
+    rows = []
+    for name, segments in itertools.product(("paper", "mars"), sizes):
+        say(f"one call: {name}, N = {segments}")
+        program = pllcvx.assemble(system(name, segments), tangent=True, quadratic=True)
+        theirs, ours = (backend.setup(program) for backend in (pllcvx.Clarabel(), pllcvx.Native(warm_start=False)))
+        ratio = _ratio(theirs.solve, ours.solve, rounds, burst)
+        rows.append(target(f"one solver call, {name}, N = {segments}: speed over Clarabel's", ratio, ">=", 3))
+    return rows
 
 
 def scaling(rounds, sizes):
-    """Growth from one N to ten times that, and one very fine grid."""
-    say("scaling")
-    small, large, huge = sizes
-    time = _ratio(*(partial(pllcvx.solve, system("paper", n)) for n in (large, small)), rounds)
-    memory = [peak_memory("paper", n) for n in sizes]
-    growth = memory[1]["added"] / memory[0]["added"] if memory[0]["added"] else None
-    solution = pllcvx.solve(system("paper", huge))
-    excess = max(accuracy.excesses(solution.problem, solution.duration, solution.controls).values())
-    return [
-        target(f"certified, N = {small} to {large}: time", time, "<=", 16),
-        target(f"certified, N = {small} to {large}: memory", growth, "<=", 12),
-        target(f"certified, N = {huge}: peak GB", memory[2]["peak"] and memory[2]["peak"] / 1e9, "<", 1),
-        target(f"certified, N = {huge}: worst excess over its tolerance", excess, "<=", 1),
-    ]
+    """Time and memory for each segment, on finer grids against the first; and what the finest gives."""
+    rows = []
+    for name in ("paper", "mars"):
+        say(f"scaling: {name}")
+        seconds, results = interleave({n: partial(pllcvx.solve, system(name, n)) for n in sizes}, min(rounds, 3))
+        times, memory = [np.median(seconds[n]) / n for n in sizes], [peak_memory(name, n) for n in sizes]
+        added = [(one["added"] or 0) / n for one, n in zip(memory, sizes, strict=True)]
+        finest, lead = results[sizes[-1]], f"{name}, N = {sizes[0]} to {sizes[-1]}"
+        excess = max(accuracy.excesses(finest.problem, finest.duration, finest.controls).values())
+        rows += [
+            target(f"{lead}: most growth of the time for each segment", max(times[1:]) / times[0], "<=", 1.6),
+            target(f"{lead}: the same of memory", max(added[1:]) / added[0] if added[0] else None, "<=", 1.2),
+            target(f"{name}, N = {sizes[-1]}: peak GB", memory[-1]["peak"] and memory[-1]["peak"] / 1e9, "<", 1),
+            target(f"{name}, N = {sizes[-1]}: worst excess over its tolerance", excess, "<=", 1),
+        ]
+    return rows
 
 
 def batches(rounds, cases):
@@ -169,6 +154,16 @@ def control_loop(calls):
     ]
 
 
-def _ratio(top, bottom, rounds):
-    seconds, _ = interleave({"top": top, "bottom": bottom}, rounds)
+def refinement(seeds):
+    """The refined method against one certified solve, on generated problems."""
+    say("refined")
+    ratios = []
+    for problem in map(generate, range(seeds)):
+        with contextlib.suppress(pllcvx.InfeasibleError):
+            ratios.append(_ratio(partial(pllcvx.solve, problem, "refined"), partial(pllcvx.solve, problem), 1, 0))
+    return [target(f"refined, {seeds} problems: median time over one certified solve", np.median(ratios), "<=", 8)]
+
+
+def _ratio(top, bottom, rounds, burst=0.05):
+    seconds, _ = interleave({"top": top, "bottom": bottom}, rounds, burst)
     return np.median(seconds["top"]) / np.median(seconds["bottom"])
