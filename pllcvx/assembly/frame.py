@@ -26,14 +26,14 @@ class Frame:
         self.follows_start = not np.minimum.reduce(reach) > 0
         if self.follows_start:  # a state that no input moves is measured by what it does alone
             steered = reach > 0
-            coasting = np.abs(dynamics.fly(setting.problem.x_init)).max(axis=0) / setting.admissible.ceiling
+            coasting = np.abs(dynamics.coast(setting.problem.x_init)).max(axis=0) / setting.admissible.ceiling
             least = reach[steered].min() if steered.any() else 1.0
             reach = np.where(steered, reach, np.where(coasting > 1e-100, coasting, least))
         self.reach: Array = reach
 
     def reference(self, x_init: Array, most: float) -> Array:
         """The flight that the states are measured from, shape (N + 1, n_x), for controls of norm up to `most`."""
-        reference = self.dynamics.fly(x_init)
+        reference = self.dynamics.coast(x_init)
         if (
             self.flow.unstable
         ):  # the uncontrolled flight runs away, so the better guess stays as near as a control could
@@ -43,7 +43,7 @@ class Frame:
 
     def extent(self, reference: Array, most: float) -> Array:
         """How far such controls can take each state from the reference, over `reach`: shape (N, n_x)."""
-        coasting = np.abs(self.dynamics.fly(reference[0]) - reference)[1:]
+        coasting = np.abs(self.dynamics.coast(reference[0]) - reference)[1:]
         return np.asarray((self._movable * most + coasting) / self.reach)
 
     @cached_property

@@ -1,6 +1,7 @@
 """The pattern of a program: repeated small blocks in, one sorted sparse matrix out, whose values can be refilled."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Hashable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.sparse import csc_matrix
 
 from ..backends.protocol import Dims
 from ..base.arrays import Array, Indices, Mask
+from ..base.shelf import SMALL, shelf
 
 Cone = Literal["zero", "nonnegative", "second-order"]
 
@@ -15,6 +17,7 @@ Cone = Literal["zero", "nonnegative", "second-order"]
 # that never changes, or a mask of the entries whose values `Block.put` will give.
 Entries = tuple[float | Array | Mask, int, Indices]
 OPEN = np.ones((1, 1), dtype=bool)
+Open = tuple[Indices, Indices, Indices]  # of a mask: its rows, its columns, and their places in the matrix's data
 
 
 class Block:
@@ -22,11 +25,11 @@ class Block:
 
     rows: slice  # its place in [b; h]
     offsets: Array  # a view of that place, shape (count, size)
+    open: list[Open]
+    data: Array
 
     def __init__(self, cone: Cone, size: int, entries: Sequence[Entries]) -> None:
         self.cone, self.count, self.size, self.entries = cone, len(entries[0][2]), size, entries
-        self.open: list[tuple[Indices, Indices, Indices]] = []  # for each mask: its rows, columns and places in data
-        self.data: Array
 
     def of(self, vector: Array) -> Array:
         """A view of this block's entries in a vector like [b; h], shape (count, size)."""
@@ -63,48 +66,17 @@ class Rows:
 
     def build(self) -> tuple[csc_matrix, Array, int, Dims]:
         """[A; G], [b; h], the number of rows of A, and the cones. A row s = offset + K x has −K in the matrix."""
-        blocks = [block for group in self._blocks.values() for block in group]
-        height = sum([block.count * block.size for block in blocks])
-        rhs, top, total = np.zeros(height), 0, 0
-        # An entry's key, column · height + row, sorts it into compressed-column order.
-        keys: list[Indices] = []
-        values: list[float] = []
-        repeats: list[int] = []
-        masks: list[tuple[Block, Indices, Indices, int]] = []
+        blocks, height = [block for group in self._blocks.values() for block in group], 0
         for block in blocks:
-            block.rows = slice(top, top + block.count * block.size)
-            block.offsets = block.of(rhs)
-            tops = np.arange(top, block.rows.stop, block.size or 1)  # a block may have no rows
-            for coefficients, row, columns in block.entries:
-                corners = columns * height + (tops + row if row else tops)
-                if isinstance(coefficients, float):
-                    keys.append(corners)
-                    values.append(coefficients)
-                elif coefficients is OPEN:
-                    keys.append(corners)
-                    values.append(0.0)
-                    masks.append((block, _FIRST, _FIRST, total))
-                else:
-                    i, j = coefficients.nonzero()
-                    keys.append(np.add.outer(j * height + i, corners).ravel())
-                    if coefficients.dtype == bool:
-                        values += [0.0] * len(i)
-                        masks.append((block, i, j, total))
-                    else:
-                        values += coefficients[i, j].tolist()
-                repeats += [block.count] * (len(values) - len(repeats))
-                total += len(keys[-1])
-            top, block.entries = block.rows.stop, ()
-        key = np.concatenate(keys)
-        order = key.argsort(kind="stable")
-        key, places = key[order], np.empty_like(order)
-        places[order] = np.arange(total)
-        starts = key.searchsorted(np.arange(0, (self.width + 1) * height, height))
-        parts = -np.array(values).repeat(repeats)[order], (key % height).astype(np.int32), starts.astype(np.int32)
-        matrix = csc_matrix(parts, shape=(height, self.width))
-        for block, i, j, first in masks:
-            block.open.append((i, j, places[first : first + len(i) * block.count].reshape(len(i), block.count)))
-            block.data = matrix.data
+            block.rows = slice(height, height := height + block.count * block.size)
+        kept = shelf((self.width, *[_declaration(block) for block in blocks])) if height < SMALL else []
+        blank, opens = pattern = kept[0] if kept else _sorted(blocks, height, self.width)
+        if not kept and blank.nnz < SMALL:
+            kept.append(pattern)
+        matrix, rhs = copy.copy(blank), np.zeros(height)
+        matrix.data, matrix.indices, matrix.indptr = blank.data.copy(), blank.indices.copy(), blank.indptr.copy()
+        for block, places in zip(blocks, opens, strict=True):
+            block.offsets, block.open, block.data, block.entries = block.of(rhs), places, matrix.data, ()
         equalities, linear = (sum([b.count * b.size for b in self._blocks[cone]]) for cone in ("zero", "nonnegative"))
         sizes: list[int] = []
         for block in self._blocks["second-order"]:
@@ -112,4 +84,40 @@ class Rows:
         return matrix, rhs, equalities, {"l": linear, "q": sizes}
 
 
-_FIRST = np.zeros(1, dtype=np.intp)
+def _declaration(block: Block) -> tuple[Hashable, ...]:
+    """All that a block adds to the pattern."""
+    return block.size, *[
+        (one if isinstance(one, float) else (one.shape, one.tobytes()), row, columns.tobytes())
+        for one, row, columns in block.entries
+    ]
+
+
+def _sorted(blocks: list[Block], height: int, width: int) -> tuple[csc_matrix, list[list[Open]]]:
+    """The matrix with its fixed values, and where the others of each block go."""
+    keys: list[Indices] = []  # column · height + row, which sorts an entry into compressed-column order
+    values: list[float] = []
+    repeats: list[int] = []
+    masks: list[tuple[int, Indices, Indices, int]] = []
+    total = 0
+    for index, block in enumerate(blocks):
+        tops = np.arange(block.rows.start, block.rows.stop, block.size or 1)  # a block may have no rows
+        for coefficients, row, columns in block.entries:
+            matrix = np.array(coefficients, ndmin=2)
+            i, j = matrix.nonzero()
+            keys.append(np.add.outer(j * height + i + row, columns * height + tops).ravel())
+            if matrix.dtype == bool:
+                masks.append((index, i, j, total))
+            values += [0.0] * len(i) if matrix.dtype == bool else matrix[i, j].tolist()
+            repeats += [block.count] * len(i)
+            total += len(keys[-1])
+    key = np.concatenate(keys)
+    order = key.argsort(kind="stable")
+    key, places = key[order], np.empty_like(order)
+    places[order] = np.arange(total)
+    starts = key.searchsorted(np.arange(0, (width + 1) * height, height))
+    parts = -np.array(values).repeat(repeats)[order], (key % height).astype(np.int32), starts.astype(np.int32)
+    opens: list[list[Open]] = [[] for _ in blocks]
+    for index, i, j, first in masks:
+        count = blocks[index].count
+        opens[index].append((i, j, places[first : first + len(i) * count].reshape(len(i), count)))
+    return csc_matrix(parts, shape=(height, width)), opens

@@ -2,12 +2,15 @@
 
 import importlib.util
 import sys
+from collections.abc import Callable
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from ..base import fields
 from ..base.frozen import Frozen
+from ..base.shelf import SMALL, shelf
 from ..errors import ProblemError
 from .clarabel import Clarabel
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
@@ -57,6 +60,7 @@ class Native(Frozen):
 
 class _Session:
     solver = Native.name
+    _idle: list[Any] | None = None
 
     def __init__(self, options: Native, program: ConeProgram) -> None:
         self._options, self._program, self._module, self._warm = options, program, _module(), False
@@ -64,11 +68,19 @@ class _Session:
         matrix, self._curvature = program.matrix, np.zeros(len(program.c))
         if program.P is not None:
             self._curvature[program.P.indices] = program.P.data
-        pattern = (np.ascontiguousarray(part, np.int32) for part in (program.dims["q"], matrix.indptr, matrix.indices))
+        sizes = matrix.shape[0], program.equalities, program.dims["l"]
+        pattern = [np.ascontiguousarray(part, np.int32) for part in (program.dims["q"], matrix.indptr, matrix.indices)]
+        # A solver that is set up serves any program of its pattern, but one session at a time.
+        idle = shelf((sizes, *[part.tobytes() for part in pattern])) if len(matrix.data) < SMALL else []
         try:
-            self._handle = self._module.setup(matrix.shape[0], program.equalities, program.dims["l"], *pattern)
-        except ValueError as error:
-            raise ProblemError(f"program: {error}") from None
+            self._handle = idle.pop()
+        except IndexError:
+            self._handle = _checked(self._module.setup, *sizes, *pattern)
+        self._idle = idle
+
+    def __del__(self) -> None:
+        if self._idle == []:
+            self._idle.append(self._handle)
 
     def forget(self) -> None:
         self._warm = False
@@ -80,10 +92,7 @@ class _Session:
             out = np.empty(n + len(program.rhs))
             arrays = program.matrix.data, program.c, program.rhs, self._curvature, out
             limits = options.max_iter or OWN_LIMIT, options.tolerance
-            try:
-                progress, iterations = self._module.solve(self._handle, *arrays, self._warm, *limits)
-            except ValueError as error:
-                raise ProblemError(f"program: {error}") from None
+            progress, iterations = _checked(self._module.solve, self._handle, *arrays, self._warm, *limits)
             limited = progress == OUT_OF_ITERATIONS and options.max_iter is not None
             if self._warm and not (progress == SOLVED or limited):
                 progress, more = self._module.solve(self._handle, *arrays, False, *limits)
@@ -96,6 +105,13 @@ class _Session:
             self._clarabel = Clarabel(**{"max_iter": options.max_iter} if options.max_iter else {}).setup(program)
         self.solver = Clarabel.name
         return self._clarabel.solve(careful)
+
+
+def _checked(function: Callable[..., Any], *arguments: object) -> Any:
+    try:
+        return function(*arguments)
+    except ValueError as error:
+        raise ProblemError(f"program: {error}") from None
 
 
 def _module() -> ModuleType:

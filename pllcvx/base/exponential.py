@@ -42,8 +42,9 @@ def _norm(M: Array) -> float:
 
 def powers(rows: Array, M: Array, count: int) -> Array:
     """rows, rows M, rows M², ...: `count` of them along a new first axis, by repeated squaring."""
-    stack = rows[None]
-    while len(stack) < count:
-        stack = np.concatenate([stack, stack[: count - len(stack)] @ M])
-        M = M @ M
-    return stack
+    stack, done = np.empty((count * len(rows), len(M))), len(rows)
+    stack[:done] = rows
+    while done < len(stack):
+        np.dot(stack[: min(done, len(stack) - done)], M, out=stack[done : 2 * done])
+        M, done = M.dot(M), 2 * done
+    return stack.reshape(count, *rows.shape)

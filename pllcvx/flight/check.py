@@ -1,6 +1,7 @@
 """Flying a control, and checking every constraint on it."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -46,68 +47,86 @@ class Flight:
             self.violated_vertices = np.flatnonzero((usage.vertices < low) | ~(usage.vertices <= high))
         self.has_fuel = usage.delta_v is None or usage.delta_v <= admissible.widened(TOLERANCE).budget
 
-        self.peaks: list[Peaks] = path_peaks(setting, x, u) if outline.paths else []
         self.running_cost = outline.running_cost(grid, usage.norms, usage.delta_v)
         self.cost = self.running_cost + outline.state_cost(grid, x)
         self.cost_doubt = 0.0 if doubt is None else self._cost_doubt(doubt)
+        for index, path in enumerate(outline.paths):
+            if path.penalty is not None:
+                self.cost += path.penalty * grid.step * float(np.maximum(self.peaks[index].excess, 0.0).sum())
 
-        self.on_target = self.keeps_convex = self.keeps_cones = True
-        self.margins: tuple[Margin, ...] = self._margins() if setting.problem.constraints else ()
-        self.keeps_convex &= self.on_target and abs(self.cost) < math.inf
+        self.on_target = self._keeps_control = self.keeps_cones = True
+        self._found = self._points() if setting.problem.constraints else {}
         self.in_bounds = self.keeps_cones and self.has_fuel and not len(self.violated_edges)
-        self.flyable = self.keeps_convex and self.in_bounds
+        self.flyable = self.in_bounds and self.keeps_convex
+
+    @cached_property
+    def peaks(self) -> list[Peaks]:
+        """For each path. They are the slow part of the check, which a control outside its bounds often never needs."""
+        return path_peaks(self.setting, self.states, self.controls)
+
+    @property
+    def keeps_convex(self) -> bool:
+        """Whether all the hard constraints hold that a program can state exactly."""
+        if not (self.on_target and self._keeps_control and abs(self.cost) < math.inf):
+            return False
+        paths = self.setting.outline.paths
+        return all([self.peaks[k].holds for k, path in enumerate(paths) if path.penalty is None])
+
+    @property
+    def margins(self) -> tuple[Margin, ...]:
+        """For each of the problem's constraints."""
+        grid, found, margins = self.setting.grid, dict(self._found), []
+        for index, path in enumerate(self.setting.outline.paths):
+            found[path.place] = self.peaks[index].worst, self.peaks[index].worst_position, self.peaks[index].holds
+        for place, term in enumerate(self.setting.problem.constraints):
+            excess, position, holds = found.get(place, (-math.inf, 0.0, True))
+            margins.append(Margin(term, -excess, grid.duration * (position / grid.segments), holds))
+        return tuple(margins)
 
     @property
     def rank(self) -> tuple[bool, bool, float]:
         """Lower is better: flyable controls by cost, then those that keep the convex constraints, by their norm."""
         return not self.flyable, not self.keeps_convex, self.cost if self.flyable else -self.least_norm
 
+    def beats(self, other: "Flight") -> bool:
+        """Whether it ranks before the other."""
+        return self.flyable if self.flyable != other.flyable else self.rank < other.rank
+
     def costs_nothing(self) -> bool:
         """Whether the whole cost is for misses that lie within the tolerance of a constraint."""
         outline = self.setting.outline
-        if self.running_cost or outline.terminal is not None or any(p.relative.max() > TOLERANCE for p in self.peaks):
+        if self.running_cost or outline.terminal is not None or not all(peaks.holds for peaks in self.peaks):
             return False
         return all(
             self._within(np.abs(self.states[0 if running else -1 :].dot(matrix.T) - target).max(axis=0), matrix)
             for matrix, target, _, _, running in outline.distances
         )
 
-    def _margins(self) -> tuple[Margin, ...]:
-        """The margin of each constraint. This also charges the soft ones."""
+    def _points(self) -> dict[int, tuple[float, float, bool]]:
+        """For each constraint but the paths, by its place: its worst excess, the position of that, and if it holds."""
         setting, u = self.setting, self.controls
         grid, outline, room = setting.grid, setting.outline, TOLERANCE * setting.admissible.ceiling
-        found: dict[int, tuple[float, float, bool]] = {}  # the excess, its position, and whether it holds
+        found: dict[int, tuple[float, float, bool]] = {}
         for pin in outline.pins:
             found[pin.place] = self._pin_miss(pin)
             self.on_target &= found[pin.place][2]
         for place, value in outline.firsts:
             miss = float(lengths(u[0] - value))
             found[place] = miss, 0.0, miss <= room
-            self.keeps_convex &= miss <= room
+            self._keeps_control &= miss <= room
         for place, most in outline.rates:
             moves = lengths(u[1:] - u[:-1])
             excess = float(moves.max()) - most * grid.step
             found[place] = excess / grid.step, float(moves.argmax()), excess <= room
-            self.keeps_convex &= excess <= room
+            self._keeps_control &= excess <= room
         for steering in outline.steerings:
             excess, own, position = worst_steering(steering, grid, u)
             found[steering.place] = own, position, excess <= room
             if steering.convex:
-                self.keeps_convex &= excess <= room
+                self._keeps_control &= excess <= room
             else:
                 self.keeps_cones &= excess <= room
-        for path, peaks in zip(outline.paths, self.peaks, strict=True):
-            holds = bool(peaks.relative.max() <= TOLERANCE)
-            found[path.place] = peaks.worst, peaks.worst_position, holds
-            if path.penalty is None:
-                self.keeps_convex &= holds
-            else:
-                self.cost += path.penalty * grid.step * float(np.maximum(peaks.excess, 0.0).sum())
-        margins = []
-        for place, term in enumerate(setting.problem.constraints):
-            excess, position, holds = found.get(place, (-math.inf, 0.0, True))
-            margins.append(Margin(term, -excess, grid.duration * (position / grid.segments), holds))
-        return tuple(margins)
+        return found
 
     def _pin_miss(self, pin: Pin) -> tuple[float, float, bool]:
         grid = self.setting.grid

@@ -93,7 +93,7 @@ def _either_sign(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
         if not found.optimal and plan.answer.spent is not None:
             found = separate(work, signed, found)
         bounds.append(plan.bound if found.lower_bound is None else found.lower_bound)
-        if found.flight.flyable and found.flight.rank < best.flight.rank:
+        if found.flight.flyable and found.flight.beats(best.flight):
             best = best._replace(answer=found.answer, flight=found.flight)
     if min(bounds) == math.inf:
         raise infeasible(

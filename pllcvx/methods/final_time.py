@@ -67,7 +67,7 @@ class _Flights:
         self.trials[duration] = Trial(duration, "flyable" if flight.flyable else "violated", bound, flight.cost)
         if flight.flyable:
             self.costs[duration] = flight.cost
-        if self.best is None or (flight.flyable and flight.rank < self.best.flight.rank):
+        if self.best is None or (flight.flyable and flight.beats(self.best.flight)):
             self.best = outcome
 
 

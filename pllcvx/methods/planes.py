@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..assembly import Answer, Bounding, flying_form
-from ..base.arrays import Array
+from ..base.arrays import Array, lengths
 from ..base.edges import directions
 from ..errors import SolverError
 from .outcome import DEFAULT_GAP, Outcome, rival_delta_v
@@ -21,8 +21,9 @@ from .workspace import Workspace
 NUDGES = ((0.75, 0.1), (-1.25, 0.3), (1.75, 1.0), (-2.5, 1.0), (0.25, 3.0), (3.5, 3.0))
 PROJECTIONS = 10
 ROUNDS = 100  # from one start
-# The price of the slack, where a vertex's marginal cost is about 1. A higher one outruns the solver in a thin annulus.
-FIRST_PRICE, PRICE_RISE, TOP_PRICE, TRIAL_PRICE = 3.0, 8.0, 50.0, 200.0
+# The price of the slack, where a vertex's marginal cost is about 1. It passes the top only while no
+# round moves the control, because a high one outruns the solver in a thin annulus.
+FIRST_PRICE, PRICE_RISE, TOP_PRICE, LAST_PRICE = 3.0, 8.0, 50.0, 1e5
 STALL, PATIENCE = 0.98, 12  # a descent ends once this many rounds in a row leave this share of the least slack
 PROGRESS = 1e-3  # a round must gain this share of the cost, or a quarter of the gap, to earn another
 WIDE_GAP = 0.08  # above it, a second start is worth its calls
@@ -30,7 +31,7 @@ MASS_GAP = 1e-3  # about what the envelopes of the mass leave open
 
 
 class Opening(NamedTuple):
-    """Where a descent starts. A `trial` is given up after a few rounds that need slack."""
+    """Where a descent starts. A `trial` is given up unless its slack keeps halving."""
 
     u: Array
     spent: Array | None
@@ -58,16 +59,16 @@ def separate(work: Workspace, form: Bounding, relaxed: Outcome) -> Outcome:
 def _openings(work: Workspace, answer: Answer) -> Iterator[Opening]:
     setting, u, spent = work.setting, answer.controls, answer.spent
     floors = setting.admissible.floor * (np.ones(len(u)) if spent is None else setting.admissible.growth(spent))
-    usage = setting.admissible.usage(u, setting.grid)
-    if spent is not None and np.count_nonzero(usage.norms < 0.95 * floors) <= 2:  # tight, or nearly
-        yield Opening(u, spent, TRIAL_PRICE, trial=True)
+    sizes = lengths(u)
+    if spent is not None and np.count_nonzero(sizes < 0.95 * floors) <= 2:  # tight, or nearly
+        yield Opening(u, spent, FIRST_PRICE, trial=True)
     if work.memory is not None and work.memory.continued_by(setting):
         last = work.memory.controls(setting)
         yield Opening(last, setting.admissible.usage(last, setting.grid).spent, TOP_PRICE / 2, True, work.memory.gap)
-    norms = answer.sigma if spent is None else np.maximum(usage.norms, floors)
+    norms = answer.sigma if spent is None else np.maximum(sizes, floors)
     for turns, size in NUDGES:
-        sizes = size * (floors if setting.admissible.floor > 0 else norms.mean() / 4)
-        yield Opening(_spread(work, u, norms, turns, sizes), spent, FIRST_PRICE)
+        nudges = size * (floors if setting.admissible.floor > 0 else norms.mean() / 4)
+        yield Opening(_spread(work, u, norms, turns, nudges), spent, FIRST_PRICE)
 
 
 def _spread(work: Workspace, u: Array, norms: Array, turns: float, sizes: Array) -> Array:
@@ -110,7 +111,7 @@ class _Rounds:
                 return
             flight = work.fly(answer)
             u, spent, found = flight.controls, flight.usage.spent, self.best._replace(answer=answer, flight=flight)
-            if flight.rank < self.best.flight.rank:
+            if flight.beats(self.best.flight):
                 self.best = found
             added = work.refine(answer, flight)
             if flight.flyable:
@@ -120,15 +121,16 @@ class _Rounds:
                 continue
             before, slack = slack, answer.slack
             if slack > 1e-7 and not flight.in_bounds:
-                stalls = stalls + 1 if trial or slack > STALL * least else 0
-                least = min(least, slack) if not stalls else least
-                if stalls >= (3 if trial else PATIENCE):
+                stalls = stalls + 1 if slack > (0.5 if trial else STALL) * least else 0
+                least = least if stalls else slack
+                if stalls >= (2 if trial else PATIENCE):
                     return
                 # In a thin annulus a round can turn the control only a little, so the planes run ahead of it.
                 if price == TOP_PRICE and slack < before:
                     u = 2 * u - last
                 last = flight.controls
-                price = min(price * PRICE_RISE, TRIAL_PRICE if trial else TOP_PRICE)
+                stuck = abs(slack - before) < 1e-3 * slack  # the slack is worth its price, as at a heavy soft target
+                price = min(price * PRICE_RISE, LAST_PRICE if trial or stuck else max(price, TOP_PRICE))
             elif not added:  # the program is met, so what is left is the solver's noise
                 if careful:
                     return

@@ -39,7 +39,7 @@ def rounding(frame: Frame, setting: Setting, u: Array) -> Array:
     """How much of each final state is rounding error, shape (n_x,): it is a small difference of large parts."""
     dynamics = frame.dynamics
     parts = np.abs(u).ravel().dot(np.abs(dynamics.gains).reshape(u.size, -1)) + np.abs(
-        dynamics.fly(setting.problem.x_init)[-1]
+        dynamics.coast(setting.problem.x_init)[-1]
     )
     return np.asarray(parts * 16 * np.finfo(float).eps)
 

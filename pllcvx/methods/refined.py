@@ -132,7 +132,7 @@ class Refined(Method):
                 latest = self._run(work.pose(problem, setting.grid.duration))
             except (InfeasibleError, SolverError):
                 latest = None
-            if latest is not None and latest.flight.rank < best.flight.rank:
+            if latest is not None and latest.flight.beats(best.flight):
                 best = latest
 
     def _finer(self, problem: Problem, growth: float) -> Problem | None:

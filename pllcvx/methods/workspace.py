@@ -128,9 +128,7 @@ class Workspace:
     def screen(self, form: Form) -> Answer:
         """Solve a form with the state constraints kept at the vertices alone, and with no flight."""
         while not (answer := self.solve(form)).infeasible and self.log.allows_call():
-            setting, idle = self.setting, [k for k in range(len(self.setting.spans)) if k not in self.assembler.cuts]
-            broken = [k for k in idle if _breaks_at_a_vertex(setting, k, answer.states)]
-            if not broken:
+            if not (broken := self._broken_at_vertices(answer.states)):
                 break
             for index in broken:
                 self.assembler.impose(index, np.empty(0))
@@ -153,12 +151,18 @@ class Workspace:
             if answer.infeasible:
                 return best if best is not None and best.flight.flyable else None
             flight = self.fly(answer)
-            kept = best[:2] if best and best.flight.flyable and best.flight.rank < flight.rank else (answer, flight)
+            kept = best[:2] if best and best.flight.flyable and best.flight.beats(flight) else (answer, flight)
             best = Plan(*kept, max(answer.bound, best.bound) if best else answer.bound)
             if not self.log.allows_call():
                 break
             rough = not (thorough or flight.in_bounds)
-            if self.refine(answer, flight) and not (rough and self._roughly_kept(answer, flight)):
+            # With mass, planes follow anyway, and then a closer relaxation which has all the rows that they needed.
+            later = (
+                rough
+                and answer.spent is not None
+                and not (self.assembler.cuts or self._broken_at_vertices(flight.states))
+            )
+            if not later and self.refine(answer, flight) and not (rough and self._roughly_kept(answer, flight)):
                 continue
             if self._accurate(answer, flight, rough):
                 break
@@ -192,8 +196,11 @@ class Workspace:
 
     def refine(self, answer: Answer, flight: Flight) -> bool:
         """Impose each state constraint where the flight leaves it. False if there is no such place."""
+        if not self.setting.spans:
+            return False
+        started = perf_counter()
         setting, assembler, all_peaks = self.setting, self.assembler, flight.peaks
-        if all_peaks and self.perturbed:  # no row can remove the perturbed model's drift, so its own states are judged
+        if self.perturbed:  # no row can remove the perturbed model's drift, so its own states are judged
             all_peaks = path_peaks(setting, answer.states, flight.controls)
         before = assembler.cuts
         for index, (path, span, peaks) in enumerate(zip(setting.outline.paths, setting.spans, all_peaks, strict=True)):
@@ -208,6 +215,7 @@ class Workspace:
             points = cuts_round(peaks, heights, chosen, span, before.get(index, np.empty(0)))
             if len(points) or index not in before:
                 assembler.impose(index, points)
+        self.log.check += perf_counter() - started
         return assembler.cuts is not before
 
     def _at_the_edge(self, form: Form) -> Answer | None:
@@ -228,6 +236,11 @@ class Workspace:
         self.assembler.loosen(Leniency(LENIENT, lambda matrix: setting.sizes(matrix, states)))
         answer = self.assembler.solve(form)
         return None if answer.infeasible else answer
+
+    def _broken_at_vertices(self, x: Array) -> list[int]:
+        """The paths without rows that these states leave."""
+        idle = [index for index in range(len(self.setting.spans)) if index not in self.assembler.cuts]
+        return [index for index in idle if _breaks_at_a_vertex(self.setting, index, x)]
 
     def _roughly_kept(self, answer: Answer, flight: Flight) -> bool:
         for index, (path, peaks) in enumerate(zip(self.setting.outline.paths, flight.peaks, strict=True)):
@@ -258,5 +271,7 @@ def _breaks_at_a_vertex(setting: Setting, index: int, x: Array) -> bool:
     if span is None:
         return False
     inside = x[int(np.ceil(span[0])) : int(span[1]) + 1] - x[-1] * path.from_end
-    room = setting.excuses[index] + TOLERANCE * setting.sizes(path.matrix, x, floored=False).max()
-    return not len(inside) or bool((path.region.excess(inside) > room).any())
+    if not len(inside):
+        return True
+    excess = (path.region.excess(inside) - setting.excuses[index]).max()
+    return bool(excess > 0 and excess > TOLERANCE * setting.sizes(path.matrix, x, floored=False).max())

@@ -65,7 +65,7 @@ class Leap(Part):
 
     def eta(self, start: Start, y: Array) -> Array:
         reach = start.frame.reach
-        return np.ascontiguousarray(start.frame.dynamics.costates(y[: len(reach)] * (start.scale / start.unit) / reach))
+        return start.frame.dynamics.costates(y[: len(reach)] * (start.scale / start.unit) / reach)
 
     def pull(self, start: Start, y: Array) -> Array:
         return np.asarray(y[: len(start.frame.reach)].dot(start.frame.scaled_gains))

@@ -9,7 +9,9 @@
 typedef struct {
     int size;
     int *starts, *rows;
-    int *row_starts, *row_columns, *row_entries; /* the same entries, row by row, without the diagonal */
+    int *widths; /* of the panel that each column begins, or 0. A panel's columns share their rows below it. */
+    int *row_starts;
+    struct Update *updates; /* row by row */
     double *values, *inverses, *work;
     double multiplications;
 } Factor;
