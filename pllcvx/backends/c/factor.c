@@ -9,11 +9,6 @@
 #define PADDING 1.3     /* how much longer a column may grow, to join a panel */
 enum { WIDEST = 4 };
 
-/* The first `width` columns of a panel add to the column that begins `left` entries before their ends. */
-struct Update {
-    int column, width, left;
-};
-
 /* Calls a function with a panel's width as a constant, so that the compiler unrolls the loops across it. */
 #define WITH_WIDTH(width, function, ...)             \
     switch (width) {                                 \
@@ -52,22 +47,22 @@ static void join_panels(Factor *factor, const int *parents, int *counts) {
     }
 }
 
-/* Lists for each row the panels that have entries in it. `next` is scratch. */
-static int list_updates(Factor *factor, int *next, Memory *kept) {
-    const int size = factor->size, *starts = factor->starts;
-    for (int k = 0; k < size; k += factor->widths[k])
-        for (int e = starts[k] + 1; e < starts[k + 1]; e++) factor->row_starts[factor->rows[e] + 1]++;
-    for (int i = 0; i < size; i++) {
-        next[i] = factor->row_starts[i];
-        factor->row_starts[i + 1] += factor->row_starts[i];
+/* Finds where the product of each two entries below a panel goes, in the order in which `eliminate` forms them. */
+static int find_targets(Factor *factor, Memory *kept) {
+    const int *starts = factor->starts, *rows = factor->rows;
+    size_t count = 0;
+    for (int k = 0; k < factor->size; k += factor->widths[k]) {
+        const size_t tail = (size_t)(starts[k + 1] - starts[k] - factor->widths[k]);
+        count += tail * (tail - 1) / 2;
     }
-    factor->updates = TAKE(kept, factor->row_starts[size], struct Update);
+    int *target = factor->targets = TAKE(kept, count, int);
     if (kept->exhausted) return 0;
-    for (int k = 0; k < size; k += factor->widths[k])
-        for (int e = starts[k] + 1; e < starts[k + 1]; e++) {
-            const int row = factor->rows[e], width = row - k < factor->widths[k] ? row - k : factor->widths[k];
-            factor->updates[next[row]++] = (struct Update){k, width, starts[k + 1] - e};
-        }
+    for (int k = 0; k < factor->size; k += factor->widths[k])
+        for (int e = starts[k] + factor->widths[k]; e < starts[k + 1]; e++)
+            for (int f = e + 1, at = starts[rows[e]]; f < starts[k + 1]; f++) {
+                if (rows[++at] != rows[f]) at = factor_entry(factor, rows[f], rows[e]);
+                *target++ = at;
+            }
     return 1;
 }
 
@@ -77,7 +72,6 @@ int factor_create(Factor *factor, const Graph *graph, const int *places, double 
     int *nodes = TAKE(scratch, size, int), *parents = TAKE(scratch, size, int);
     int *marks = TAKE(scratch, size, int), *ends = TAKE(scratch, size, int);
     int *starts = factor->starts = TAKE(kept, size + 1, int);
-    factor->row_starts = TAKE(kept, size + 1, int);
     factor->widths = TAKE(kept, size, int);
     if (scratch->exhausted || kept->exhausted) return 0;
     for (int i = 0; i < size; i++) nodes[places[i]] = i;
@@ -91,7 +85,7 @@ int factor_create(Factor *factor, const Graph *graph, const int *places, double 
     int *rows = factor->rows = TAKE(kept, entries, int);
     factor->values = TAKE(kept, entries, double);
     factor->inverses = TAKE(kept, size, double);
-    factor->work = TAKE(kept, size, double);
+    factor->terms = TAKE(kept, size, double);
     if (kept->exhausted) return 0;
     for (int j = 0; j < size; j++) {
         starts[j + 1] = starts[j] + 1 + ends[j];
@@ -102,7 +96,7 @@ int factor_create(Factor *factor, const Graph *graph, const int *places, double 
     for (int j = size - 1; j > 0; j--)
         if (!factor->widths[j])
             memcpy(rows + starts[j - 1] + 1, rows + starts[j], (size_t)(starts[j + 1] - starts[j]) * sizeof(int));
-    return list_updates(factor, ends, kept);
+    return find_targets(factor, kept);
 }
 
 int factor_entry(const Factor *factor, int i, int j) {
@@ -113,39 +107,52 @@ int factor_entry(const Factor *factor, int i, int j) {
     return first;
 }
 
-/* Takes an update from its column, which lies in `work`, and from that column's pivot. */
-static inline void update(int width, const Factor *factor, int k, int left, double *pivot, double *terms) {
-    const int *restrict rows = factor->rows + factor->starts[k + 1] - left;
-    double *restrict work = factor->work, weights[WIDEST];
+/* Finishes one panel, and takes its products from the later columns. `targets` moves on to the next panel's. */
+static inline void eliminate(int width, Factor *factor, int k, const double *signs, const int **targets) {
+    const int *starts = factor->starts, count = starts[k + 1] - starts[k] - width, *target = *targets;
+    const int *rows = factor->rows + starts[k] + width;
+    double *values = factor->values, *terms = factor->terms, pivots[WIDEST];
     const double *tails[WIDEST];
     for (int c = 0; c < width; c++) {
-        tails[c] = factor->values + factor->starts[k + c + 1] - left;
-        weights[c] = tails[c][0] * factor->values[factor->starts[k + c]];
-        *pivot -= weights[c] * tails[c][0];
-        *terms += fabs(weights[c] * tails[c][0]);
+        double *restrict column = values + starts[k + c], weights[WIDEST], pivot = column[0], sum = terms[k + c];
+        for (int d = 0; d < c; d++) {
+            const double entry = tails[d][c - width];
+            weights[d] = entry * pivots[d];
+            pivot -= weights[d] * entry;
+            sum += fabs(weights[d] * entry);
+        }
+        pivots[c] = signs[k + c] * pivot < LOST * sum ? signs[k + c] * REPLACED * sum : pivot;
+        const double inverse = factor->inverses[k + c] = 1 / pivots[c];
+        for (int i = 1; i < count + width - c; i++) {
+            double entry = column[i];
+            for (int d = 0; d < c; d++) entry -= weights[d] * tails[d][c - width + i];
+            column[i] = entry * inverse;
+        }
+        tails[c] = column + width - c;
     }
-    for (int i = 1; i < left; i++) {
-        double sum = weights[0] * tails[0][i];
-        for (int c = 1; c < width; c++) sum += weights[c] * tails[c][i];
-        work[rows[i]] -= sum;
+    for (int i = 0; i < count; i++) {
+        double weights[WIDEST], square = 0, size = 0;
+        for (int c = 0; c < width; c++) {
+            weights[c] = tails[c][i] * pivots[c];
+            square += weights[c] * tails[c][i];
+            size += fabs(weights[c] * tails[c][i]);
+        }
+        values[starts[rows[i]]] -= square;
+        terms[rows[i]] += size;
+        for (int j = i + 1; j < count; j++) {
+            double product = weights[0] * tails[0][j];
+            for (int c = 1; c < width; c++) product += weights[c] * tails[c][j];
+            values[*target++] -= product;
+        }
     }
+    *targets = target;
 }
 
 void factor_numbers(Factor *factor, const double *signs) {
-    const int *starts = factor->starts, *rows = factor->rows;
-    double *values = factor->values, *work = factor->work;
-    for (int j = 0; j < factor->size; j++) {
-        double pivot = values[starts[j]], terms = fabs(pivot);
-        for (int e = starts[j] + 1; e < starts[j + 1]; e++) work[rows[e]] = values[e];
-        for (int r = factor->row_starts[j]; r < factor->row_starts[j + 1]; r++) {
-            const struct Update from = factor->updates[r];
-            WITH_WIDTH(from.width, update, factor, from.column, from.left, &pivot, &terms)
-        }
-        if (signs[j] * pivot < LOST * terms) pivot = signs[j] * REPLACED * terms;
-        const double inverse = factor->inverses[j] = 1 / pivot;
-        values[starts[j]] = pivot;
-        for (int e = starts[j] + 1; e < starts[j + 1]; e++) values[e] = work[rows[e]] * inverse;
-    }
+    const int *targets = factor->targets;
+    for (int j = 0; j < factor->size; j++) factor->terms[j] = fabs(factor->values[factor->starts[j]]);
+    for (int k = 0; k < factor->size; k += factor->widths[k])
+        WITH_WIDTH(factor->widths[k], eliminate, factor, k, signs, &targets)
 }
 
 /* One panel's part of solving with L. */

@@ -5,14 +5,13 @@
 #include "order.h"
 
 /* Column j is values[starts[j]] up to values[starts[j + 1]], diagonal first. The caller writes the lower triangle of
- * the matrix there, and `factor_numbers` turns it into L below the diagonal and D on it. */
+ * the matrix there, and `factor_numbers` turns it into L below the diagonal. */
 typedef struct {
     int size;
     int *starts, *rows;
     int *widths; /* of the panel that each column begins, or 0. A panel's columns share their rows below it. */
-    int *row_starts;
-    struct Update *updates; /* row by row */
-    double *values, *inverses, *work;
+    int *targets;
+    double *values, *inverses, *terms; /* the last two for each pivot: 1 over it, and the size of its terms */
     double multiplications;
 } Factor;
 
