@@ -8,7 +8,7 @@ import numpy as np
 import pllcvx
 from benchmarks import accuracy
 from benchmarks.measure import interleave, say, spread
-from benchmarks.targets import target
+from benchmarks.targets import target, unshelved
 
 TIME_OF_FLIGHT = 44.63  # gfold's default. With n nodes it flies (n − 1) / n of that.
 GOALS = {"fixed time, n = 20": 1, "fixed time, n = 100": 1.5, "free time, n = 20": 4, "free time, n = 100": 4}
@@ -32,7 +32,7 @@ def races(rounds, burst, sizes):
         for nodes in sizes:
             say(name := f"{'free' if free else 'fixed'} time, n = {nodes}")
             problem = landing(nodes, free)
-            calls = {"pllcvx": partial(pllcvx.solve, problem)}
+            calls = {"pllcvx": partial(pllcvx.solve, problem), "pllcvx, first of its shape": unshelved(problem)}
             calls["pllcvx, on Clarabel"] = partial(pllcvx.solve, problem, backend="clarabel")
             if importlib.util.find_spec("gfold"):
                 import gfold

@@ -14,6 +14,7 @@ from benchmarks import accuracy, peers
 from benchmarks.generator import generate
 from benchmarks.measure import interleave, peak_memory, python, say, spread
 from benchmarks.systems import dispersed, mars_free_time, system
+from pllcvx.base.shelf import shelf
 
 TESTS = {">=": operator.ge, ">": operator.gt, "<=": operator.le, "<": operator.lt}
 BASELINE, GENERATED = "(b) CVXPY compiled, Algorithm 1", "(c) CVXPYgen, Algorithm 1"
@@ -29,6 +30,16 @@ def target(name, measured, test, goal):
         "goal": f"{test} {goal:g}",
         "met": met,
     }
+
+
+def unshelved(problem):
+    """A `solve` that finds no work on the problem's patterns kept from an earlier one."""
+
+    def call():
+        shelf.cache_clear()
+        return pllcvx.solve(problem)
+
+    return call
 
 
 def race(segments, rounds, burst, slow_peer=False, codegen=None):
@@ -47,6 +58,7 @@ def race(segments, rounds, burst, slow_peer=False, codegen=None):
         "solve, ternary": partial(pllcvx.solve, problem, "ternary"),
         "solve, ternary, on Clarabel": partial(pllcvx.solve, problem, "ternary", "clarabel"),
         "solve": partial(pllcvx.solve, problem),
+        "solve, first of its shape": unshelved(problem),
         "solve, on Clarabel": partial(pllcvx.solve, problem, backend="clarabel"),
         "Planner.solve": lambda: planner.solve(next(starts)),
         "Planner.solve, on Clarabel": lambda: on_clarabel.solve(next(starts)),

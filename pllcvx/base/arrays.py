@@ -1,4 +1,6 @@
-"""Array types, and the two helpers that every layer needs."""
+"""Array types, and the helpers that every layer needs."""
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +10,16 @@ Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
+def _dots(a: Array, b: Array) -> Array:
+    return np.asarray(np.add.reduce(a * b, axis=-1))
+
+
+dots: Callable[[Array, Array], Array] = getattr(np, "vecdot", _dots)  # along the last axis; NumPy 2 has it in one call
+
+
 def lengths(vectors: Array) -> Array:
     """Euclidean norms along the last axis; on small arrays this takes half the time of `np.linalg.norm`."""
-    result: Array = np.sqrt(np.add.reduce(vectors * vectors, axis=-1))
+    result: Array = np.sqrt(dots(vectors, vectors))
     return result
 
 

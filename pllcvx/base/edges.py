@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .arrays import Array, lengths
+from .arrays import Array, dots, lengths
 
 
 def step_limit(rho_tilde: float, rho_min: float) -> float:
@@ -15,7 +15,7 @@ def step_limit(rho_tilde: float, rho_min: float) -> float:
 def closest_fractions(u: Array) -> Array:
     """How far along each edge of u, shape (N + 1, n_u), its norm is least: N values in [0, 1]."""
     move = u[1:] - u[:-1]
-    along = -np.add.reduce(u[:-1] * move, axis=1) / np.maximum(np.add.reduce(move * move, axis=1), 1e-300)
+    along = dots(u[:-1], move) / np.minimum(-dots(move, move), -1e-300)
     fractions: Array = np.minimum(np.maximum(along, 0.0), 1.0)
     return fractions
 
@@ -28,7 +28,9 @@ def closest_points(u: Array) -> Array:
 def directions(u: Array) -> Array:
     """Unit vectors along the last axis of u; where u vanishes, along the first coordinate."""
     norms = lengths(u)[..., None]
-    return np.where(norms > 1e-150, u / np.maximum(norms, 1e-150), np.eye(1, u.shape[-1]))
+    units: Array = u / np.maximum(norms, 1e-150)
+    units[..., :1] += norms <= 1e-150
+    return units
 
 
 def mean_norms(a: Array, b: Array) -> Array:
@@ -55,6 +57,6 @@ def _about_the_foot(a: Array, b: Array) -> tuple[Array, Array, Array]:
     """Each line's length, how far a lies past its point nearest to the origin, and that point's squared norm."""
     move = b - a
     length = np.maximum(lengths(move), 1e-150)
-    along = np.add.reduce(a * move, axis=-1) / length
+    along = dots(a, move) / length
     foot = a - (along / length)[..., None] * move
-    return length, along, np.add.reduce(foot * foot, axis=-1)
+    return length, along, dots(foot, foot)

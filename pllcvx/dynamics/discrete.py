@@ -31,7 +31,7 @@ class Dynamics:
 
     def coast(self, x_init: Array) -> Array:
         """The states under no control."""
-        return np.asarray(self._powers @ x_init + self._drifts)
+        return np.asarray(self._powers.reshape(-1, len(x_init)).dot(x_init).reshape(self._drifts.shape) + self._drifts)
 
     def costates(self, last: Array) -> Array:
         """η_{i−1} = Aᵀη_i (Lemma 3) from η_N, shape (n_x,), to shape (N, n_x)."""

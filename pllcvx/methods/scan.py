@@ -19,6 +19,7 @@ MOST_COARSE = 256
 DENSE = 64  # intervals that are tried before the whole range is given up
 TOLERANCE = 3e-4  # the share of the cost that an interval must be able to save, to be split
 NARROWEST = 1e-5  # of the duration
+FRACTIONS = np.linspace(0.0, 1.0, 41)
 BUDGET_SHARE = 0.6  # of a budget; the rest is for flying the best durations
 
 
@@ -36,7 +37,8 @@ class Scan:
     def __init__(self, work: Workspace, problem: Problem, shortest: float, longest: float) -> None:
         self._problem, self._log = problem, work.log
         self._work = work.unperturbed() if work.perturbed else work
-        self._outline, self._floor = outline_of(problem), admissible_set(problem).floor
+        self._outline = outline_of(problem)
+        self._least_rate = self._outline.least_cost(work.grid(problem, 1.0), admissible_set(problem).floor)
         self._shortest, self._longest = shortest, longest
         self.samples: list[Sample] = []  # in order of duration
         self.failures: list[float] = []
@@ -55,8 +57,8 @@ class Scan:
             self._refine(48)
 
     def floor(self, duration: float) -> float:
-        """What the costs come to at ρ_min. It takes no solver call."""
-        return self._outline.least_cost(self._work.grid(self._problem, duration), self._floor)
+        """What the costs come to at ρ_min. It takes no solver call, since it is in proportion to the duration."""
+        return self._least_rate * duration
 
     def _cover(self, intervals: int) -> None:
         # Halfway between even and geometric steps, so that a range over several decades is seen at both ends.
@@ -166,14 +168,13 @@ def dip(points: Sequence[tuple[float, float]], k: int) -> tuple[float, float]:
     A convex function stays above its neighbouring chords, extended. Values may be infinite.
     """
     (left, at_left), (right, at_right) = points[k], points[k + 1]
-    fractions = np.linspace(0.0, 1.0, 41)
-    floor = np.full(len(fractions), -math.inf)
+    durations, floor = left + FRACTIONS * (right - left), np.full(len(FRACTIONS), -math.inf)
     for a, b in ((k - 1, k), (k + 2, k + 1)):
         if 0 <= a < len(points) and max(points[a][1], points[b][1]) < math.inf:
             slope = (points[a][1] - points[b][1]) / (points[a][0] - points[b][0])
-            floor = np.maximum(floor, points[b][1] + slope * (left + fractions * (right - left) - points[b][0]))
+            floor = np.maximum(floor, points[b][1] + slope * (durations - points[b][0]))
     lowest = int(floor.argmin())
     # Beside an infeasible duration, or with one chord only, halving is the surest step.
-    inside = 0 < lowest < len(fractions) - 1 and max(at_left, at_right) < math.inf
-    fraction = min(max(fractions[lowest], 0.2), 0.8) if inside else 0.5
+    inside = 0 < lowest < len(FRACTIONS) - 1 and max(at_left, at_right) < math.inf
+    fraction = min(max(FRACTIONS[lowest], 0.2), 0.8) if inside else 0.5
     return float(floor[lowest]), float(left + fraction * (right - left))

@@ -1,5 +1,6 @@
 """The grid, and times on it. A *position* is a time in edges from the start, so vertex i is at position i."""
 
+import functools
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -30,12 +31,7 @@ class Grid(NamedTuple):
 
     def shares(self, quadrature: Quadrature = "trapezoid") -> Array:
         """The w_i of a running cost over Δt, shape (N + 1,). A constant hold never applies its last control."""
-        w = np.ones(self.segments + 1)
-        if self.hold == "constant":
-            w[-1] = 0.0
-        elif quadrature == "trapezoid":
-            w[0] = w[-1] = 0.5
-        return w
+        return _shares(self.segments, self.hold, quadrature)
 
     def state_shares(self) -> Array:
         """The same for a cost on the state, which is continuous whatever the hold."""
@@ -66,6 +62,17 @@ class Grid(NamedTuple):
         edges, fractions = self.split(positions)
         along = fractions[:, None] * (self.hold == "linear")
         return (1 - along) * u[edges] + along * u[edges + 1]
+
+
+@functools.lru_cache(maxsize=4)
+def _shares(segments: int, hold: Hold, quadrature: Quadrature) -> Array:
+    w = np.ones(segments + 1)
+    if hold == "constant":
+        w[-1] = 0.0
+    elif quadrature == "trapezoid":
+        w[0] = w[-1] = 0.5
+    w.setflags(write=False)
+    return w
 
 
 def time_field(name: str, value: object) -> Time:

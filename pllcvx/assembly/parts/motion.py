@@ -53,7 +53,7 @@ class Leap(Part):
     """x_N as a sum over the controls, with no other state a variable."""
 
     def __init__(self, sheet: Sheet) -> None:
-        gains = np.tile(sheet.start.frame.flow.steered, sheet.segments + 1)
+        gains = np.concatenate([sheet.start.frame.flow.steered] * (sheet.segments + 1), axis=1)
         self._block = sheet.add("zero", sheet.states, (np.eye(sheet.states), 0, sheet.x), (gains, 0, sheet.u[:1]))
 
     def fill(self, sheet: Sheet) -> None:

@@ -7,7 +7,7 @@
 #include "system.h"
 
 #define TO_BOUNDARY 0.99
-#define WARM_SHIFT 1e-2   /* how far a warm start is moved into the cones */
+#define WARM_SHIFT 3e-2   /* how far a warm start is moved into the cones */
 #define PRIMAL_SHARE 0.1  /* of the tolerance: the flight check is stricter about the rows than about the cost */
 #define SHORT 0.3         /* of a full step */
 #define NEARLY 10.0       /* tolerances within which an iterate serves, once no better one is coming */
