@@ -157,7 +157,7 @@ def _outside_cone(v, term):
 
 
 def excesses(problem, duration, u):
-    """For the norm bounds, the fuel and each hard constraint, its worst excess over its tolerance: above 1 is broken."""
+    """The worst excess of the bounds, the fuel and each hard constraint, over its tolerance: above 1 is broken."""
     flown, found = Flown(problem, duration, u), {"norm": bound_excess(problem, duration, u).max()}
     if mass := problem.mass:
         found["fuel"] = 1 - mass.wet * np.exp(-burn(mass, duration, u)[0][-1] / mass.exhaust_velocity) / mass.dry

@@ -35,7 +35,7 @@ class SolverCall(_Call):
 
     solver = ""
 
-    def _asdict(self) -> dict[str, Any]:  # type: ignore[misc]
+    def _asdict(self) -> dict[str, Any]:
         return {**super()._asdict(), "solver": self.solver}
 
     def __repr__(self) -> str:

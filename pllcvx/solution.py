@@ -124,7 +124,7 @@ class Solution(Trajectory):
         return data
 
     def to_csv(self, path: PathLike) -> None:
-        """Write a row for each vertex: time, states x0, x1, ..., controls u0, u1, ..., their norm, and mass and thrust."""
+        """Write a row for each vertex: time, states x0, ..., controls u0, ..., their norm, and mass and thrust."""
         write_whole(path, csv_of(self).encode())
 
     def plot(

@@ -1,10 +1,11 @@
-import matplotlib
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 import pllcvx
 
-matplotlib.use("agg")
+os.environ["MPLBACKEND"] = "agg"
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
@@ -16,6 +17,6 @@ def paper():
     return pllcvx.example("paper")
 
 
-@pytest.fixture(params=["clarabel", "ecos", "scs"])
+@pytest.fixture(params=["native", "clarabel", "ecos", "scs"])
 def backend(request):
     return request.param

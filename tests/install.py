@@ -1,4 +1,7 @@
-"""Install from a wheel, an sdist or a git URL into a clean environment, and run the demo there. Run by tox."""
+"""Install into a clean environment, and run the demo there. Run by tox.
+
+The source is a wheel, an sdist, a git URL or, for `plain`, the folder on a machine without a compiler.
+"""
 
 import os
 import shutil
@@ -13,24 +16,33 @@ INSPECT = """
 import importlib.metadata, importlib.resources, pllcvx
 assert importlib.resources.files(pllcvx).joinpath("py.typed").is_file()
 assert not {"ecos", "scs", "matplotlib", "cvxpy"} & {dist.name for dist in importlib.metadata.distributions()}
+assert pllcvx.solve(pllcvx.example("lander")).flyable
+try:
+    print(pllcvx.Native().name)
+except pllcvx.ProblemError as error:
+    print(error)
 """
 
 
-def run(*command, cwd):
-    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+def run(*command, cwd, **environment):
+    options = {"check": True, "stdout": subprocess.PIPE, "text": True, "env": os.environ | environment}
+    return subprocess.run(command, cwd=cwd, **options).stdout
 
 
 def source(kind, folder):
-    """What to hand to pip."""
+    """What to hand to pip. It comes from a copy of the working tree, which holds no earlier build."""
+    tree = folder / "tree"
+    shutil.copytree(ROOT, tree, ignore=shutil.ignore_patterns(".?*", "__pycache__", "results", "build", "*.egg-info"))
+    if kind == "plain":
+        return tree
     if kind != "git":
-        run(sys.executable, "-m", "build", f"--{kind}", "--outdir", folder / "dist", cwd=ROOT)
+        run(sys.executable, "-m", "build", f"--{kind}", "--outdir", folder / "dist", cwd=tree)
+        shutil.rmtree(tree)
         return next((folder / "dist").iterdir())
-    repository = folder / "repository"  # of the working tree, so that uncommitted changes are tested too
-    shutil.copytree(ROOT, repository, ignore=shutil.ignore_patterns(".?*", "__pycache__", "results"))
-    shutil.copy(ROOT / ".gitignore", repository)
+    shutil.copy(ROOT / ".gitignore", tree)
     for arguments in ("init -q", "add .", "-c user.name=test -c user.email= -c commit.gpgsign=false commit -qm test"):
-        run("git", *arguments.split(), cwd=repository)
-    return f"git+{repository.as_uri()}"
+        run("git", *arguments.split(), cwd=tree)
+    return f"git+{tree.as_uri()}"
 
 
 def main(kind):
@@ -39,11 +51,14 @@ def main(kind):
         venv.create(folder / "env")
         scripts = folder / "env" / ("Scripts" if os.name == "nt" else "bin")
         pip = sys.executable, "-m", "pip", "--python", folder / "env"
-        run(*pip, "install", "--quiet", "--no-compile", source(kind, folder), cwd=folder)
+        compiler = {"CC": str(folder / "no-compiler")} if kind == "plain" else {}
+        run(*pip, "install", "--quiet", "--no-compile", source(kind, folder), cwd=folder, **compiler)
         table = run(scripts / "pllcvx", "demo", cwd=folder)
         print(table)
         assert "optimal   89.36056" in table
-        run(scripts / "python", "-c", INSPECT, cwd=folder)
+        assert f"Back end: {'clarabel' if compiler else 'native'}." in table
+        said = run(scripts / "python", "-c", INSPECT, cwd=folder)
+        assert "Install a C compiler" in said if compiler else said == "native\n"
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import pllcvx
+from benchmarks import accuracy
 from benchmarks.generator import double_integrator, generate
 
 ROOT = Path(__file__).parent.parent
@@ -34,6 +35,24 @@ def planar(**changes):
 
 def with_constraint(problem, *terms):
     return problem.replace(constraints=[*problem.constraints, *terms])
+
+
+def lander(*terms, **changes):
+    """The packaged lander on a coarse grid, with time to spare and these further constraints."""
+    return with_constraint(pllcvx.example("lander").replace(**({"segments": 16, "duration": 50} | changes)), *terms)
+
+
+def weightless(problem):
+    """The problem at the wet mass, with no depletion."""
+    wet = problem.mass.wet
+    return problem.replace(mass=None, rho_min=problem.rho_min / wet, rho_max=problem.rho_max / wet)
+
+
+def flown(solution):
+    """The solution, once the judge has found it flyable and truthful."""
+    assert solution.flyable, solution.message
+    assert accuracy.misreports(solution) == []
+    return solution
 
 
 def uniform(problem):

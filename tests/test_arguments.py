@@ -1,14 +1,18 @@
 """Bad arguments, good ones in odd forms, and the limits."""
 
+import os
 import pickle
+import re
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.sparse
 
 import pllcvx
-from tests.support import Spy, planar
+from tests.support import Spy, planar, python
 
 A, B = planar().A, planar().B
 LOOP = []
@@ -39,6 +43,10 @@ LOOP.append(LOOP)
         ({"costs": [pllcvx.TerminalState([0] * 4)]}, r"costs\[0\]: expected one of Effort"),
         ({"costs": [pllcvx.TerminalNorm([0])]}, r"costs\[0\].target: expected 4 entries"),
         ({"constraints": [pllcvx.Pointing([0, 0, 1], 30)]}, r"constraints\[0\].axis: expected 2 entries"),
+        ({"rho_min": 4}, r"constant control is both linear and of fixed norm.*5\.1 degrees"),
+        ({"mass": {"wet": 2}}, "mass: expected a Mass"),
+        ({"constraints": [pllcvx.Waypoint(6, [0] * 4)]}, r"constraints\[0\].time: expected at most the duration"),
+        ({"constraints": [pllcvx.ControlHalfspace(bound=[1])]}, r"constraints\[0\].bound: expected 2 entries"),
         ({"A": np.eye(4) * 1000}, "A: .*overflow"),
     ],
 )
@@ -59,6 +67,19 @@ def test_a_bad_field_is_named_with_what_was_expected_and_what_came(changes, mess
         (lambda: pllcvx.EffortCurve([0, 1], [1, 0]), "rates: expected an increasing"),
         (lambda: pllcvx.Pointing([0, 0], 30), "axis: .*not zero"),
         (lambda: pllcvx.StateCone([0, 1], 91), "max_angle_deg: expected at most 90"),
+        (lambda: pllcvx.Pointing([0, 1], 181), "max_angle_deg: expected at most 180"),
+        (lambda: pllcvx.Pointing([0, 1], 30, during=(3, 1)), "during: .*in that order"),
+        (lambda: pllcvx.StateNorm(1, during=(-3, 0)), r'during: expected \(-3, "end"\)'),
+        (lambda: pllcvx.StateNorm(1, during=3), "during: expected .first, last."),
+        (lambda: pllcvx.StateNorm(1, penalty=0), "penalty: expected a number above 0"),
+        (lambda: pllcvx.StateCone([0, 1], 45, apex="edn"), "apex: .*did you mean 'end'"),
+        (lambda: pllcvx.StateHalfspace(bound=[-np.inf]), "bound"),
+        (lambda: pllcvx.Waypoint("soon", [0]), "time: expected a finite time"),
+        (lambda: pllcvx.Mass(10, 11, isp=200), "dry: expected at most wet = 10"),
+        (lambda: pllcvx.Mass(10, 5), "exhaust_velocity: .*isp.*got neither"),
+        (lambda: pllcvx.Mass(10, 5, 2000, isp=200), "exhaust_velocity: .*isp.*got both"),
+        (lambda: pllcvx.Refined(gap=0), "gap: expected a number above 0"),
+        (lambda: pllcvx.Native(tolerance=-1), "tolerance"),
         (lambda: pllcvx.Ternary(tolerance=0), "tolerance: expected a number above 0"),
         (lambda: pllcvx.Certified(max_solves=0), "max_solves"),
         (lambda: pllcvx.Effort(1, quadrature="trapezium"), "did you mean 'trapezoid'"),
@@ -143,6 +164,36 @@ def test_past_a_limit_nothing_is_allocated(changes):
     assert peak < 2**20
 
 
+@pytest.mark.parametrize("kind", [pllcvx.TerminalNorm, pllcvx.TerminalQuadratic, pllcvx.TerminalState])
+def test_terminal_terms_count_towards_the_limit_on_entries(kind):
+    terms, effort = [kind(np.zeros(500), matrix=np.ones((500, 500)))] * 84, [pllcvx.Effort(1)]
+    groups = {"costs": effort, "constraints": terms} if kind is pllcvx.TerminalState else {"costs": terms}
+    system = {"A": np.zeros((500, 500)), "B": np.ones((500, 2)), "x_init": np.zeros(500), "segments": 1}
+    with pytest.raises(pllcvx.ProblemError, match=r"terminal rows have 21,.*limit"):
+        planar(**system, **({"constraints": []} | groups))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells how much memory is left")
+def test_a_grid_for_which_there_is_no_memory_is_an_error_and_not_an_abort():
+    code = """
+import resource, pllcvx
+resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
+try:
+    pllcvx.solve(pllcvx.example("paper").replace(segments=190_000))
+except pllcvx.ProblemError as error:
+    print(error)
+"""
+    result = python("-c", code, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+    assert re.match(r"segments: a grid of 190,000 .* needs about [\d.]+ GB of memory.*fewer segments", result.stdout)
+
+
+@pytest.mark.parametrize("options", [{"dt": None}, {"dt": 0.1}, {}])
+def test_a_discrete_system_is_refused_whatever_its_step(options):
+    system = scipy.signal.dlti(A, B, np.eye(4), np.zeros((4, 2)), **options)
+    with pytest.raises(pllcvx.ProblemError, match="system: expected a continuous-time"):
+        pllcvx.Problem.from_system(system)
+
+
 @pytest.mark.filterwarnings("ignore::pllcvx.ViolationWarning")
 @pytest.mark.parametrize("method", ["certified", "ternary", "relaxed"])
 @pytest.mark.parametrize(
@@ -160,7 +211,7 @@ def test_past_a_limit_nothing_is_allocated(changes):
     ],
 )
 def test_degenerate_problems_end_quietly_in_a_solution_or_our_own_error(changes, method, capfd):
-    for solver in ("clarabel", "ecos"):
+    for solver in ("native", "clarabel", "ecos"):
         try:
             solution = pllcvx.solve(planar(**changes), method, solver)
         except pllcvx.PllcvxError as error:

@@ -11,8 +11,8 @@ from scipy.sparse import csc_matrix
 import pllcvx
 from tests.support import Spy, failed, planar, python
 
-CLASSES = {"clarabel": pllcvx.Clarabel, "ecos": pllcvx.ECOS, "scs": pllcvx.SCS}
-ONE_ITERATION = {"clarabel": {"max_iter": 1}, "ecos": {"max_iters": 1}, "scs": {"max_iters": 1}}
+CLASSES = {"native": pllcvx.Native, "clarabel": pllcvx.Clarabel, "ecos": pllcvx.ECOS, "scs": pllcvx.SCS}
+ONE_ITERATION = {name: {"max_iters" if name in ("ecos", "scs") else "max_iter": 1} for name in CLASSES}
 
 
 def program(c=(1, 0, 0), ceiling=10.0, P=None):
@@ -116,6 +116,22 @@ except KeyboardInterrupt:
     result = python("-c", code, text=True)
     own_line = "Failure:interrupted\n" * (backend == "scs")  # SCS prints this whatever its settings
     assert (result.stdout.removeprefix(own_line), result.stderr) == ("interrupted\n", "")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_the_programs_own_sigint_handler_runs_and_the_solve_goes_on(backend):
+    code = f"""
+import os, signal, threading, pllcvx
+seen = []
+signal.signal(signal.SIGINT, lambda *_: seen.append(1))
+session = pllcvx.{CLASSES[backend].__name__}().setup(pllcvx.assemble(pllcvx.example("paper").replace(segments=300)))
+threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+while not seen:
+    status = session.solve().status
+print(len(seen), status)
+"""
+    result = python("-c", code, text=True)
+    assert (result.stdout.splitlines()[-1], result.stderr) == ("1 optimal", "")
 
 
 @pytest.mark.parametrize("name", ["ecos", "scs"])

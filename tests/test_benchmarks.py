@@ -16,7 +16,7 @@ def test_quick_mode(tmp_path):
     for name, record in results["peers"]["16"].items():
         searches = "Algorithm 1" in name or "ternary" in name
         assert record["cost"] == pytest.approx(89.55589 if searches else 89.36056, abs=2e-5)
-    assert [cell["misreports"] for cell in results["grid"]] == [[]] * 9
+    assert [cell["misreports"] for cell in results["grid"]] == [[]] * 12
     assert {"cpu", "clarabel"} <= set(results["machine"])
     assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
     assert "| Target |" in (tmp_path / "results.md").read_text(encoding="utf-8")
@@ -29,8 +29,15 @@ def test_the_judge_catches_each_kind_of_misreport():
     assert accuracy.misreports(solution) == ["states", "cost", "violated_edges", "norm", "terminal_state[0]"]
 
 
+def test_the_judge_catches_a_thrust_and_a_mass_that_are_wrong():
+    solution = pllcvx.solve(pllcvx.example("lander"))
+    assert accuracy.misreports(solution) == []
+    solution.problem = solution.problem.replace(mass=pllcvx.Mass(1990, 1850, exhaust_velocity=2000))
+    assert accuracy.misreports(solution) == ["masses", "violated_edges", "norm", "fuel"]
+
+
 def test_the_survey_counts_every_problem():
     cases = [(name, case(name), CASES[name]["expected"]) for name in ("kiami-16", "stay-put", "out-of-reach")]
-    counts, loose = robustness.survey([*cases, ("wrong", cases[2][1], {"outcome": "flyable"})], "certified", "clarabel")
-    assert counts == {"optimal": 1, "feasible": 1, "infeasible": 1, "misreported": 1}
-    assert len(loose) == 1
+    found = robustness.survey([*cases, ("wrong", cases[2][1], {"outcome": "flyable"})], "certified", "clarabel")
+    assert found.counts == {"optimal": 1, "feasible": 1, "infeasible": 1, "misreported": 1}
+    assert (len(found.loose), len(found.gaps), set(found.solvers)) == (1, 2, {"clarabel"})

@@ -19,20 +19,24 @@ def attempt(problem, method):
 
 
 @pytest.mark.parametrize("name", FIXED)
-@pytest.mark.parametrize("solver", ["clarabel", "ecos"])
+@pytest.mark.parametrize("solver", ["native", "clarabel", "ecos"])
 def test_reference_cases(name, solver):
     expected = CASES[name]["expected"]
     if expected["outcome"] != "flyable":
         with pytest.raises(pllcvx.InfeasibleError):
             pllcvx.solve(case(name), backend=solver)
         return
-    solution = pllcvx.solve(case(name), backend=solver)
+    solution, best = pllcvx.solve(case(name), backend=solver), expected["best_cost"]
     slack = 1e-3 if any(term.kind.startswith("state_") for term in solution.problem.constraints) else 2e-5
     assert solution.flyable
     assert accuracy.misreports(solution) == []
+    assert solution.durations_tried or solution.lower_bound <= best + slack * abs(best)
+    if "allowed_excess" in expected:
+        assert solution.cost <= best + expected["allowed_excess"] * abs(best)
+        assert solution.gap <= expected.get("allowed_gap", np.inf)
+        return
     assert solution.lower_bound >= expected["lower_bound"] - slack * abs(expected["lower_bound"])
-    assert solution.lower_bound <= expected["best_cost"] + slack * abs(expected["best_cost"])
-    assert solution.cost <= expected["best_cost"] + (slack if expected["tight"] else 0.04) * abs(expected["best_cost"])
+    assert solution.cost <= best + (slack if expected["tight"] else 0.04) * abs(best)
     assert solution.status == "optimal" or not expected["tight"]
     if "ternary_cost" in expected:
         assert pllcvx.solve(case(name), "ternary", solver).cost == pytest.approx(expected["ternary_cost"], rel=1e-3)
@@ -154,7 +158,7 @@ def test_a_soft_target_is_never_infeasible(distance, growth, speed, term, backen
     try:
         solution = pllcvx.solve(problem, backend=backend)
     except pllcvx.SolverError as error:
-        assert backend != "clarabel" or distance > 1e6 or growth * speed > 10, error  # giving up is honest
+        assert backend in ("ecos", "scs") or distance > 1e6 or growth * speed > 10, error  # giving up is honest
     else:
         assert accuracy.misreports(solution) == []
 

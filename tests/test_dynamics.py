@@ -9,9 +9,10 @@ import pllcvx
 from benchmarks import accuracy
 from benchmarks.generator import double_integrator
 from pllcvx.base.exponential import exponential
-from pllcvx.dynamics.discrete import Dynamics, Flow
+from pllcvx.dynamics.discrete import Dynamics
+from pllcvx.dynamics.flow import Flow
 from pllcvx.dynamics.perturbation import perturb
-from pllcvx.model.term import Grid
+from pllcvx.model.grid import Grid
 from tests.support import problems, seeds
 
 
@@ -25,7 +26,7 @@ def test_discretisation_agrees_with_an_ode_solver(problem, seed, hold, segments)
             return problem.A @ x + problem.B @ (a + (b - a) * t / grid.step) + problem.drift
 
         expected.append(solve_ivp(rate, (0, grid.step), expected[-1], "DOP853", rtol=1e-11, atol=1e-12).y[:, -1])
-    np.testing.assert_allclose(Flow(problem, grid).discretise().fly(problem.x_init, u), expected, rtol=1e-8, atol=1e-9)
+    np.testing.assert_allclose(Flow(problem, grid).dynamics.fly(problem.x_init, u), expected, rtol=1e-8, atol=1e-9)
 
 
 @given(seeds, st.integers(1, 8), st.floats(-3, 1.5), st.floats(0, 8), st.sampled_from([-20, -1, 8]))

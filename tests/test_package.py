@@ -1,6 +1,7 @@
 """The shape of the package."""
 
 import ast
+import collections
 import graphlib
 import importlib.util
 import inspect
@@ -41,8 +42,29 @@ def test_there_is_no_import_cycle():
 def test_a_solve_loads_no_optional_dependency():
     code = "import sys, pllcvx; pllcvx.solve(pllcvx.example('paper')); print(*sys.modules)"
     loaded = set(python("-c", code, text=True).stdout.split())
-    assert "clarabel" in loaded
-    assert not loaded & {"cvxpy", "matplotlib", "ecos", "scs", "control", "distributed"}
+    assert "_pllcvx_native" in loaded
+    assert not loaded & {"cvxpy", "matplotlib", "ecos", "scs", "control", "distributed", "loky"}
+
+
+def test_other_packages_underscore_members_are_only_the_hooks_of_terms_and_methods():
+    owners, uses = collections.defaultdict(set), []
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                owners[node.name].add(layer)
+            elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                owners[node.attr].add(layer)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                owners[node.id].add(layer)
+            elif isinstance(node, ast.Attribute) and re.match(r"_[a-z]", node.attr):
+                uses.append((layer, node.attr))
+            elif isinstance(node, ast.ImportFrom) and node.level:
+                assert not [alias.name for alias in node.names if re.match(r"_[a-z]", alias.name)], path
+    tuple_methods = {"_asdict", "_replace"}
+    foreign = [name for layer, name in uses if layer not in owners[name] and name not in tuple_methods]
+    assert 0 < len(foreign) <= 30
+    assert all(hasattr(pllcvx.Certified, name) or hasattr(pllcvx.StateNorm, name) for name in foreign)
 
 
 @pytest.mark.parametrize("name", pllcvx.__all__)

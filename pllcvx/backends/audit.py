@@ -41,7 +41,7 @@ class Audit:
         return value - inner(np.abs(residual), extent)
 
     def refutes(self, duals: Array, extent: Array, play: Array) -> bool:
-        """Whether [y; z] proves, by Farkas' lemma, that no x with |x| ≤ extent is in the cones with |A x − b| ≤ play."""
+        """Whether [y; z] is a Farkas proof that no x with |x| ≤ extent is in the cones with |A x − b| ≤ play."""
         y, z = duals[: len(play)], duals[len(play) :]
         value, residual = self._dual(y, z)
         rounding = 1e-12 * inner(np.abs(duals), np.abs(self._program.rhs))

@@ -72,7 +72,7 @@ class Changes:
 
 
 def interrupted() -> None:
-    """Pass a SIGINT that a solver swallowed on to the program's own handler. If that returns, the solve starts again."""
+    """Pass a SIGINT that a solver swallowed to the program's own handler. If that returns, the solve restarts."""
     signal.raise_signal(signal.SIGINT)
     elsewhere = threading.current_thread() is not threading.main_thread()
     if elsewhere and signal.getsignal(signal.SIGINT) is signal.default_int_handler:

@@ -13,8 +13,8 @@ def require_memory(needed: int, what: str) -> None:
     """Raise `ProblemError` if this process cannot have that many more bytes."""
     if needed > SMALL and needed > (free := free_memory()):
         raise ProblemError(
-            f"{what} needs about {needed / 1e9:.2g} GB of memory, and this process can get {max(free, 0) / 1e9:.2g} GB. "
-            "Use fewer segments, or raise the limit on memory."
+            f"{what} needs about {needed / 1e9:.2g} GB of memory, and this process can get "
+            f"{max(free, 0) / 1e9:.2g} GB. Use fewer segments, or raise the limit on memory."
         )
 
 

@@ -125,7 +125,7 @@ class Flow:
         """The maps for 0 to `steps` times this fraction, side by side and transposed."""
         width = len(self._block)
         if self._cubic is not None:
-            return self.maps(np.arange(steps + 1) * fraction).reshape(-1, width).T
+            return self.maps(np.arange(steps + 1, dtype=np.float64) * fraction).reshape(-1, width).T
         tops = powers(np.eye(self._shape[0], width), exponential(self._block * fraction), steps + 1)
         return self._from_exponential(tops).reshape(-1, width).T
 

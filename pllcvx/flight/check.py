@@ -70,7 +70,7 @@ class Flight:
         if not (self.on_target and self._keeps_control and abs(self.cost) < math.inf):
             return False
         paths = self.setting.outline.paths
-        return all([self.peaks[k].holds for k, path in enumerate(paths) if path.penalty is None])
+        return all(self.peaks[k].holds for k, path in enumerate(paths) if path.penalty is None)
 
     @property
     def margins(self) -> tuple[Margin, ...]:

@@ -95,7 +95,7 @@ class AnyShape:
     def _count(self, work: Workspace, multipliers: Multipliers, sign: float, flight: Flight) -> None:
         started, burn, spent = perf_counter(), None, flight.usage.spent
         if spent is not None:
-            burn = Burn(self._rivals(flight, sign), np.arange(len(spent)) * flight.setting.grid.step, spent)
+            burn = Burn(self._rivals(flight, sign), flight.setting.grid.times(), spent)
         loss = LOSS * self._gap
         bound = continuous_bound(work.setting, multipliers, self._steps(work), sign=sign, burn=burn, loss=loss)
         self._bounds[sign] = max(self._bounds[sign], bound if burn is None else min(bound, flight.cost))

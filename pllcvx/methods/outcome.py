@@ -96,5 +96,6 @@ def thrust_hint(problem: Problem) -> str:
         return ""
     return (
         f" With mass, rho_min and rho_max are thrusts, and {problem.rho_max:g} gives this vehicle only "
-        f"{problem.rho_max / problem.mass.wet:.3g} of acceleration. If they are accelerations, multiply them by the wet mass."
+        f"{problem.rho_max / problem.mass.wet:.3g} of acceleration. If they are accelerations, multiply them by the "
+        "wet mass."
     )

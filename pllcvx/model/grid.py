@@ -29,6 +29,10 @@ class Grid(NamedTuple):
     def step(self) -> float:
         return self.duration / self.segments
 
+    def times(self) -> Array:
+        """Those of the vertices."""
+        return np.arange(self.segments + 1, dtype=np.float64) * self.step
+
     def shares(self, quadrature: Quadrature = "trapezoid") -> Array:
         """The w_i of a running cost over Δt, shape (N + 1,). A constant hold never applies its last control."""
         return _shares(self.segments, self.hold, quadrature)

@@ -24,7 +24,7 @@ class Region(NamedTuple):
 
     def excess(self, v: Array) -> Array:
         """How far outside each v is, negative inside: shape (k, 1) for a cone, else (k, rows)."""
-        s = v.dot(self.matrix.T) + self.offset
+        s: Array = v.dot(self.matrix.T) + self.offset
         if not self.conic:
             return -s
         head, rest = s[:, :1], lengths(s[:, 1:])[:, None]
@@ -74,7 +74,7 @@ class Cone:
         start, move = a.dot(self.sideways.T), (b - a).dot(self.sideways.T)
         speed = np.maximum(lengths(move), 1e-150)
         nearest = -np.add.reduce(start * move, axis=1) / speed**2
-        ratio = np.clip((b - a).dot(self.axis) * self.sine / (self.cosine * speed), -1.0, 1.0)
+        ratio: Array = np.clip((b - a).dot(self.axis) * self.sine / (self.cosine * speed), -1.0, 1.0)
         root = nearest + lengths(start + nearest[:, None] * move) * ratio / np.sqrt(1 + 1e-15 - ratio**2) / speed
         return np.where(np.abs(ratio) == 1, ratio > 0, np.clip(root, 0.0, 1.0))
 

@@ -77,7 +77,7 @@ def _mended(text: str, is_json: bool) -> tuple[str, list[int]]:
 
 def _explain(error: ValueError, text: str, clean: str, added: list[int]) -> str:
     """The parser's complaint, its place in the text as it was typed, and the mend if that can be seen."""
-    found = re.search(r"[ :(]+(?:at )?(?:line (\d+),? column (\d+)|end of document).*", str(error))
+    found = re.search(r"[ :(]+(?:(?:at )?line (\d+),? column (\d+)|at end of document).*", str(error))
     at = len(clean.rstrip())
     if found and found[1]:
         at = min(at, sum(len(line) + 1 for line in clean.split("\n")[: int(found[1]) - 1]) + int(found[2]) - 1)

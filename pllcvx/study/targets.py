@@ -50,7 +50,7 @@ def moved_targets(problem: Problem, states: Array, kept: Mask) -> tuple[Problem,
 
 
 def _integrations(matrix: Array, A: Array, forcing: Array) -> Array:
-    """For each row of matrix · x, how many integrations lie between it and the forcing; infinite if none leads there."""
+    """How many integrations lie between the forcing and each row of matrix · x; infinite if none leads there."""
     depths, moved = np.full(len(matrix), np.inf), forcing.any(axis=1)
     for depth in range(len(A)):
         depths[(matrix != 0).dot(moved) & (depths == np.inf)] = depth

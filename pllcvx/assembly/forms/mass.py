@@ -107,9 +107,7 @@ class MassBound(_Burning, Bounding):
     def fill(self, sheet: Sheet) -> None:
         start, engine, blocks = sheet.start, _engine(sheet), sheet.blocks
         eta = start.grid.step * start.unit / engine.exhaust
-        lo, hi = (
-            w / engine.exhaust for w in engine.spent_range(np.arange(sheet.segments + 1) * start.grid.step, self._final)
-        )
+        lo, hi = (w / engine.exhaust for w in engine.spent_range(start.grid.times(), self._final))
         self._empty = bool((lo > hi + 1e-12).any())
         hi = np.maximum(lo, hi)
         y = (lo + hi) / 2 if self._spent is None else self._spent / engine.exhaust
@@ -184,8 +182,8 @@ class MassPlanes(_Burning):
         sheet.name("arriving", "nonnegative", 1, (-1.0, 0, mass[1:]), *edge)
         sheet.name("thrust", "second-order", 3, (np.ones((2, 1)), 0, floor), (np.array([[1.0], [-1.0]]), 0, mass))
         normals = np.ones((1, m), dtype=bool), 0, u
-        entries = normals, (1.0, 0, slack), (1.0, 1, self._declare_edges(sheet)), (OPEN, 2, floor)
-        sheet.name("planes", "second-order", 3, *entries)
+        tangents = 1.0, 1, self._declare_edges(sheet)
+        sheet.name("planes", "second-order", 3, normals, (1.0, 0, slack), tangents, (OPEN, 2, floor))
 
     def fill(self, sheet: Sheet) -> None:
         start, engine, blocks = sheet.start, _engine(sheet), sheet.blocks

@@ -41,7 +41,7 @@ class Steps(Part):
     def eta(self, start: Start, y: Array) -> Array:
         """The duals of the dynamics in the user's units, shape (N, n_x)."""
         n = len(start.frame.reach)
-        factors = (self._weight * start.scale / start.unit) / start.frame.reach
+        factors: Array = (self._weight * start.scale / start.unit) / start.frame.reach
         return y[: n * start.grid.segments].reshape(-1, n) * factors
 
     def pull(self, start: Start, y: Array) -> Array:
