@@ -1,4 +1,3 @@
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -6,7 +5,7 @@ import pytest
 
 import pllcvx
 from benchmarks.systems import dispersed
-from tests.support import Spy, case, planar, python
+from tests.support import Spy, case, lander, planar
 
 
 def costs(results):
@@ -61,6 +60,37 @@ def test_targets_method_and_an_empty_batch(paper):
     assert pllcvx.solve_many(paper, []) == []
 
 
+def test_each_case_can_have_the_planners_other_arguments():
+    problem, firsts = lander(), [[0, 0, 5], [1, 0, 4], [0, 0, 5]]
+    others = {"duration": [50, (45, 55), 50], "initial_control": firsts, "wet_mass": [1990, 2010, 5]}
+    *results, bad = pllcvx.solve_many(problem, [problem.x_init] * 3, **others)
+    for k, result in enumerate(results):
+        alone = pllcvx.Planner(problem).solve(**{name: values[k] for name, values in others.items()})
+        assert (result.problem, result.cost) == (alone.problem, alone.cost)
+    assert (type(bad), "wet_mass" in str(bad)) == (pllcvx.ProblemError, True)
+
+
+@pytest.mark.parametrize("problem", [pllcvx.example("mars"), lander(), case("straight-line")])
+def test_each_case_has_the_bits_of_solve_however_the_cases_are_chunked(problem):
+    starts = dispersed(problem, 12)
+    alone = [pllcvx.solve(problem.replace(x_init=start)).controls.tobytes() for start in starts]
+    with ThreadPoolExecutor(3) as pool:
+        for results in (pllcvx.solve_many(problem, starts, pool), pllcvx.solve_many(problem, starts[::-1])[::-1]):
+            assert [result.controls.tobytes() for result in results] == alone
+
+
+def test_a_masked_entry_is_that_cases_error(paper):
+    starts = np.ma.masked_array(dispersed(paper, 3), mask=np.eye(3, 6) * [[0], [1], [0]])
+    results = pllcvx.solve_many(paper, starts)
+    assert [type(result) for result in results] == [pllcvx.Solution, pllcvx.ProblemError, pllcvx.Solution]
+    assert "masked" in str(results[1])
+
+
+def test_a_small_batch_starts_no_process(paper, monkeypatch):
+    monkeypatch.setattr("pllcvx.batch.dispatch.local_pool", lambda workers: pytest.fail("a pool was started"))
+    assert len(costs(pllcvx.solve_many(paper, dispersed(paper, 20), workers=2))) == 20
+
+
 def test_progress_is_shown_only_on_request(paper, capfd):
     pllcvx.solve_many(paper, dispersed(paper, 5))
     assert capfd.readouterr() == ("", "")
@@ -83,6 +113,8 @@ def test_violated_results_warn_once():
         ({"x_inits": 3}, "x_inits"),
         ({"x_inits": np.broadcast_to(0.0, (10**9, 6))}, "limit"),
         ({"targets": []}, "targets"),
+        ({"duration": [4, 4]}, "duration: expected 1 entries"),
+        ({"wet_mass": [4]}, "wet_mass"),
         ({"workers": 0}, "workers"),
         ({"workers": 10**6}, "workers"),
         ({"executor": 4}, "executor"),
@@ -102,27 +134,3 @@ def test_a_dask_cluster(paper):
     with LocalCluster(**options) as cluster, Client(cluster) as client:
         results = pllcvx.solve_many(paper, starts, client.get_executor())
     assert costs(results) == one_by_one(paper, starts)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-@pytest.mark.parametrize("other_thread", [False, True], ids=["forked", "spawned"])
-def test_a_script_without_a_main_guard_runs_once_and_ctrl_c_stops_it(tmp_path, other_thread):
-    """The second batch would take many minutes, and the script gets two."""
-    script = tmp_path / "study.py"
-    script.write_text(f"""
-import os, signal, threading, numpy as np, pllcvx
-if {other_thread}:
-    threading.Thread(target=threading.Event().wait, daemon=True).start()
-problem = pllcvx.example("paper")
-results = pllcvx.solve_many(problem, [problem.x_init] * 80, method="ternary", workers=2)
-print(sum(result.flyable for result in results))
-signal.signal(signal.SIGINT, signal.default_int_handler)
-signal.signal(signal.SIGALRM, lambda *_: os.killpg(0, signal.SIGINT))
-signal.alarm(3)
-try:
-    pllcvx.solve_many(problem.replace(segments=200), [problem.x_init] * 10_000, method="ternary", workers=2)
-except KeyboardInterrupt:
-    print("interrupted")
-""")
-    result = python(str(script), text=True, start_new_session=True)
-    assert (result.stdout, result.returncode) == ("80\ninterrupted\n", 0)

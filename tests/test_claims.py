@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pllcvx
 from benchmarks import accuracy, robustness
-from tests.support import Spy, case, flown, lander, planar, seeds, weightless, with_constraint
+from tests.support import Spy, case, flown, lander, planar, seeds, with_constraint
 
 FLOOR = pllcvx.StateHalfspace([[0, -1, 0, 0]], [0])
 
@@ -45,14 +45,14 @@ UNIQUE = st.sampled_from([case("planet-floor-N6"), pllcvx.example("mars"), pllcv
 @settings(max_examples=15)
 @given(UNIQUE, st.floats(-7e6, 7e6), st.integers(0, 2))
 def test_moving_the_origin_changes_nothing(problem, distance, axis):
-    moved = in_other_axes(problem, origin=distance * np.eye(6)[axis])
+    moved = in_other_axes(problem, origin=distance * np.eye(len(problem.A))[axis])
     assert_same_flight(pllcvx.solve(problem), pllcvx.solve(moved))
 
 
 @settings(max_examples=15)
 @given(UNIQUE, st.floats(-6, 6), st.integers(0, 5))
 def test_rescaling_one_state_changes_nothing(problem, decades, state):
-    scaled = in_other_axes(problem, units=10 ** (decades * np.eye(6)[state]))
+    scaled = in_other_axes(problem, units=10 ** (decades * np.eye(len(problem.A))[state % len(problem.A)]))
     assert_same_flight(pllcvx.solve(problem), pllcvx.solve(scaled))
 
 
@@ -143,5 +143,4 @@ def test_a_planner_solves_what_solve_does_far_from_its_first_start(factor, soft)
 
 
 def test_an_annulus_of_ratio_0_999_flies():
-    problem = weightless(lander(segments=40))
-    flown(pllcvx.solve(problem.replace(rho_min=6 * 0.999, rho_max=6)))
+    flown(pllcvx.solve(planar(segments=60, rho_min=2 * 0.999, rho_max=2)))

@@ -1,5 +1,7 @@
+import io
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -8,6 +10,7 @@ import pytest
 import pllcvx
 from pllcvx.cli.main import main
 from pllcvx.examples import NAMES
+from pllcvx.planner import Job
 from tests.support import ROOT, case, python
 
 PNG = b"\x89PNG"
@@ -30,6 +33,7 @@ def test_demo(run, tmp_path):
     rows = {line.split()[0]: line.split()[1:5] for line in out.splitlines() if line}
     assert (status, err) == (0, "")
     assert rows["certified"] == ["optimal", "89.36056", "4.0000", "0"]
+    assert "Back end: native." in out
     assert rows["relaxed"][::3] == ["violated", "8"]
     assert (tmp_path / "demo.png").read_bytes().startswith(PNG)
 
@@ -89,6 +93,9 @@ def test_no_flyable_result_is_status_1_with_advice(run, tmp_path):
         ("solve paper.toml --csv none/a.csv", "folder that exists"),
         ("solve paper.toml --csv paper.toml", "is also the problem"),
         ("solve paper.toml --csv a.csv --plot a.pgn", "png"),
+        ("solve paper.toml --method ternary --gap 0.1", "--gap: the method"),
+        ("solve paper.toml --method refined --gap 0", "--gap: expected a number above 0"),
+        ("solve paper.toml --csv - --plot -", "standard output too"),
         ("example moon", "Choose from paper"),
     ],
 )
@@ -97,6 +104,42 @@ def test_a_mistake_is_status_2_and_one_line_and_writes_nothing(run, tmp_path, li
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert words in err
     assert sorted(os.listdir(tmp_path)) == ["far.json", "paper.toml"]
+
+
+def test_a_dash_is_standard_input_and_output(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(run("example lander")[1].encode())))
+    status, out, err = run("solve - --csv -")
+    assert (status, out.splitlines()[0].endswith("thrust_norm"), len(out.splitlines())) == (0, True, 42)
+    assert re.search(r"fuel used +198\.\d+ of 300", err)
+    assert sorted(os.listdir(tmp_path)) == ["far.json", "paper.toml"]
+
+
+@pytest.mark.parametrize("name", ["-", *["/dev/stdout"] * (sys.platform == "linux")])
+def test_json_and_a_csv_cannot_share_a_stream(run, name):
+    status, out, _ = run(f"solve paper.toml --json --csv {name}")
+    assert (status, strict(out)["status"]) == (2, "bad_input")
+
+
+def test_a_write_protected_file_is_refused_before_the_solve(run, tmp_path):
+    (path := tmp_path / "a.csv").write_text("old")
+    path.chmod(0o444)
+    status, out, err = run("solve paper.toml --csv a.csv")
+    assert (status, out, "write-protected" in err, path.read_text()) == (2, "", True, "old")
+
+
+def test_an_infeasible_problem_is_solved_once(run, monkeypatch):
+    solved, solve = [], Job.run
+    monkeypatch.setattr(Job, "run", lambda job, problem: solved.append(problem) or solve(job, problem))
+    assert run("solve far.json")[0] == 1
+    assert solved.count(case("out-of-reach")) == 1
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_the_refined_method_shows_its_grids_on_a_terminal_only(run, monkeypatch, terminal):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    status, out, err = run("solve paper.toml --method refined --gap 1e-3")
+    assert (status, "any shape" in out) == (0, True)
+    assert re.match(r" +16 segments: cost 89.36.*\n +\d+ segments", err) if terminal else err == ""
 
 
 def test_json_stays_json_after_a_mistake(run):

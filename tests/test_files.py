@@ -25,6 +25,11 @@ SAVED_AS = {
     "lower case": lambda text: text.lower().encode(),
     "10.0 for 10": lambda text: re.sub(r"(?<![\d.])(\d+)(?![\d.])", r"\1.0", text).encode(),
     "quoted numbers": lambda text: re.sub(r"(-?[\d.]*\d)", r'"\1"', text).encode(),
+    "as NumPy prints": lambda text: re.sub(r"(?<![\d.])(\d+)(?![\d.])", r"\1.", text).encode(),
+    "no zero before the point": lambda text: re.sub(r"(?<!\d)0\.(?=\d)", ".", text).encode(),
+    "Unicode minus": lambda text: re.sub(r"-(?=\d)", "\N{MINUS SIGN}", text).encode(),
+    "smart quotes": lambda text: re.sub(r'"([^"]*)"', r"“\1”", text).encode(),
+    "trailing commas": lambda text: re.sub(r'(?<=[\d"\]])(?=[\]}](?!\]?\n[a-z]))', ",", text).encode(),
 }
 
 
@@ -47,6 +52,47 @@ def test_files_as_people_save_them(tmp_path, suffix, way):
     assert load(tmp_path, SAVED_AS[way](TEXTS[suffix]), suffix).to_dict() == DOCUMENT
 
 
+def test_json_with_comments_and_one_cost_without_its_list(tmp_path):
+    text = json.dumps(DOCUMENT | {"costs": DOCUMENT["costs"][0]}, indent=1).replace('"A"', '/* it\'s "A": */ "A"')
+    problem = load(tmp_path, f"// a lander\n{text.replace('[', '[ // rows, [0 1]', 1)}", "json")
+    assert problem.to_dict() == DOCUMENT | {"costs": DOCUMENT["costs"][:1]}
+
+
+@pytest.mark.parametrize("suffix", TEXTS)
+def test_an_error_in_a_long_line_is_quoted_at_its_place(tmp_path, suffix):
+    row = "[" + "0., " * 300 + "1, oops, 2" + ", .5" * 300 + "]"
+    with pytest.raises(pllcvx.ProblemError, match=r"line 1, column 12\d\d, in '\.\.\..*1, oops, 2, \.5") as caught:
+        load(tmp_path, f"x_init = {row}" if suffix == "toml" else f'{{"x_init": {row}}}', suffix)
+    assert len(str(caught.value).partition(suffix)[2]) < 250
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        r'"a\u001b[2Jb" = 1',
+        r'{"a\u001b[2Jb": 1}',
+        r'{"a\u001b": 1, "a\u001b": 2}',
+        r'{"costs": [{"kind": "\u001b[2J"}]}',
+        r'{"costs": [{"kind": "effort", "\u009b\u202e": 1}]}',
+        '"a\\u001b" = 1\n"a\\u001b" = 2',
+        "a\x1b[2J = 1",
+    ],
+)
+def test_control_characters_are_never_printed_raw(tmp_path, content):
+    with pytest.raises(pllcvx.ProblemError) as caught:
+        load(tmp_path, content)
+    assert str(caught.value).isprintable()
+
+
+def test_a_write_protected_file_is_not_replaced(tmp_path, paper):
+    (path := tmp_path / "p.toml").write_text("old")
+    path.chmod(0o444)
+    for write in (paper.save, pllcvx.solve(paper).to_csv):
+        with pytest.raises(PermissionError, match="write-protected"):
+            write(path)
+    assert path.read_text() == "old"
+
+
 @pytest.mark.parametrize(
     ("suffix", "old", "new", "message"),
     [
@@ -57,6 +103,9 @@ def test_files_as_people_save_them(tmp_path, suffix, way):
         ("toml", "rho_min = 1", "rho_min = 1\nrho_min = 2", "line 10.*repeated"),
         ("toml", "rho_min = 1", "rho_min = 1\nRho_Min = 2", "Rho_Min: the key is repeated"),
         ("json", '"max_rate": 5', '"max_rate": 5, "max_rate": 6', r"constraints\[2\].max_rate: the key is repeated"),
+        ("toml", "[0, 8, 1, 0]", "[0 8 1 0]", r"line 6.*write \[0, 8, 1, 0\]"),
+        ("json", "[0, 8, 1, 0]", "[0 8; 1 0]", r"write \[\[0, 8\], \[1, 0\]\]"),
+        ("toml", "[[costs]]", "[costs]", r"write \[\[costs\]\] above every one"),
         ("toml", "max_rate", "max_rat", r"constraints\[2\].max_rat.*did you mean 'max_rate'"),
         ("toml", '"pointing"', '"poynting"', r"constraints\[3\].kind.*did you mean 'pointing'"),
         ("toml", "segments = 10", "", "segments: this field is required"),

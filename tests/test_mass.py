@@ -88,8 +88,9 @@ def test_negligible_depletion_gives_the_flight_without_mass(name):
     problem = pllcvx.example(name).replace(segments=24)
     problem = problem.replace(costs=[pllcvx.Effort(quadratic=1), *problem.costs[1:]])
     mass = pllcvx.Mass(50, 1, exhaust_velocity=1e12)
-    heavy = flown(pllcvx.solve(problem.replace(mass=mass, rho_min=50 * problem.rho_min, rho_max=50 * problem.rho_max)))
-    light = pllcvx.solve(problem)
+    burning = problem.replace(mass=mass, rho_min=50 * problem.rho_min, rho_max=50 * problem.rho_max)
+    heavy, light = (flown(pllcvx.solve(one, pllcvx.Certified(gap=1e-5))) for one in (burning, problem))
+    assert heavy.lower_bound == pytest.approx(light.lower_bound, rel=1e-5)
     assert heavy.cost == pytest.approx(light.cost, rel=1e-4)
     np.testing.assert_allclose(heavy.controls, light.controls, atol=0.01 * problem.rho_max)
 
@@ -136,7 +137,9 @@ def test_without_mass_there_is_no_thrust(paper):
 @pytest.mark.parametrize("angle", [100, 120, 135])
 def test_a_cone_past_90_degrees_binds_and_holds_at_every_instant(angle, burns):
     problem = lander(duration=44.2) if burns else weightless(lander(duration=44.2))
-    free, held = (flown(pllcvx.solve(one)) for one in (problem, with_constraint(problem, pllcvx.Pointing([0, 0, 1], angle))))
+    free, held = (
+        flown(pllcvx.solve(one)) for one in (problem, with_constraint(problem, pllcvx.Pointing([0, 0, 1], angle)))
+    )
     assert free.lower_bound < held.cost
     assert held.margins[-1].margin == pytest.approx(0, abs=0.02)
 

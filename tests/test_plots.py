@@ -48,6 +48,17 @@ def test_any_problem_can_be_drawn(problem, solid, title):
     assert all(one.lines for one in drawn)
 
 
+def test_with_mass_the_thrust_is_drawn_between_its_limits_and_the_mass_above_the_dry_mass():
+    solution = pllcvx.solve(pllcvx.example("lander"))
+    drawn = {ax.get_title().split()[0]: ax for ax in reversed(solution.plot())}
+    times, thrusts = line(drawn["Thrust"], "u(t)").get_data()
+    np.testing.assert_allclose(thrusts, np.linalg.norm(solution.thrust_at(times), axis=1))
+    assert thrusts.min() == pytest.approx(solution.least_norm, rel=1e-9)
+    assert [line(drawn["Thrust"], name).get_ydata()[0] for name in ("min", "max")] == [4800, 19200]
+    assert line(drawn["Mass"], "dry").get_ydata()[0] == 1700
+    assert line(drawn["Mass"], "mass").get_ydata()[-1] == pytest.approx(solution.masses[-1])
+
+
 def test_given_axes_and_positions_are_honoured(paper):
     solution, (figure, grid) = pllcvx.solve(paper), plt.subplots(2, 2)
     assert solution.plot(ax=grid, position=[0, 2]) == list(grid.flat)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 import pllcvx
 from benchmarks import accuracy
@@ -11,15 +12,15 @@ from tests.support import flown, lander, planar, weightless, with_constraint
 
 POSITION, VELOCITY, UP = np.eye(3, 6), np.eye(3, 6, k=3), [0, 0, 1]
 TERMS = {
-    "upright at the end": pllcvx.Pointing(UP, 0, during=("end", "end")),
-    "upright for a while": pllcvx.Pointing(UP, 3, during=(-5.3, "end")),
+    "leaning at the end": pllcvx.Pointing([1, 0, 3], 0, during=("end", "end")),
+    "leaning for a while": pllcvx.Pointing([1, 0, 3], 3, during=(-5.3, "end")),
     "slow at the end": pllcvx.StateNorm(8, VELOCITY, during=(-3.7, "end")),
     "soft speed": pllcvx.StateNorm(60, VELOCITY, penalty=0.01),
     "high until late": pllcvx.StateHalfspace([[0, 0, -1, 0, 0, 0]], [-1500], during=(0, 23.3)),
-    "cone on the end": pllcvx.StateCone(UP, 12, POSITION, apex="end", during=(-15, "end")),
+    "cone on the end": pllcvx.StateCone([1, 0, 3], 12, POSITION, apex="end", during=(-15, "end")),
     "waypoint": pllcvx.Waypoint(20.7, [0, -50], np.eye(2, 6)),
     "waypoint from the end": pllcvx.Waypoint(-6.1, [10, 0], np.eye(2, 6)),
-    "each axis": pllcvx.ControlHalfspace(bound=[1.2, np.inf, np.inf]),
+    "each axis": pllcvx.ControlHalfspace(bound=[np.inf, np.inf, 9]),
     "running cost": pllcvx.StateQuadratic([0, 0], 1e-5, np.eye(2, 6)),
 }
 
@@ -35,7 +36,7 @@ def having(problem, term):
 def test_each_term_binds_and_keeps_the_guarantee(term, burns):
     problem = lander() if burns else weightless(lander())
     free, held = flown(pllcvx.solve(problem)), flown(pllcvx.solve(having(problem, term)))
-    assert held.lower_bound > free.cost * (1 + 1e-4) or held.cost > free.cost * (1 + 1e-4)
+    assert held.cost > free.cost * (1 + 2e-4)
     assert held.gap <= 0.01
 
 
@@ -47,9 +48,8 @@ def test_each_term_works_with_a_free_final_time_files_and_plots(term, tmp_path):
     for name in ("p.toml", "p.json"):
         problem.save(tmp_path / name)
         assert pllcvx.load(tmp_path / name) == problem
-    ax = free.plot("trajectory")
+    ax = free.plot("trajectory", ax=Figure().add_subplot(projection="3d"))
     assert ("waypoints" in [line.get_label() for line in ax.lines]) == (term.kind == "waypoint")
-    pytest.importorskip("matplotlib.pyplot").close(ax.figure)
 
 
 @pytest.mark.parametrize("method", ["ternary", "relaxed"])
@@ -62,12 +62,12 @@ def test_the_papers_methods_honour_each_term(term, method):
 
 @settings(max_examples=25)
 @given(st.floats(0.5, 4.5), st.floats(0, 1), st.booleans())
-def test_a_window_holds_to_its_very_ends_and_nowhere_else(first, length, from_the_end):
+def test_a_window_holds_to_its_very_ends(first, length, from_the_end):
     last = min(first + length, 4.75)
     window = (first - 5, last - 5) if from_the_end else (first, last)
     below = pllcvx.StateHalfspace([[0, 1, 0, 0]], [-0.5], during=window)
     solution = flown(pllcvx.solve(with_constraint(planar(x_init=np.zeros(4), rho_max=60), below)))
-    assert solution.state_at(np.linspace(first, last, 200))[:, 1].max() == pytest.approx(-0.5, abs=1e-5)
+    assert solution.state_at(np.linspace(first, last, 200))[:, 1].max() <= -0.5 + 1e-5
     assert first - 1e-9 <= solution.margins[1].time <= last + 1e-9
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from ..assembly import Bounding, bounding_form
+from ..assembly import Answer, Bounding, bounding_form
 from ..base import fields
 from ..errors import SolverError
 from ..record import Log
@@ -56,23 +56,26 @@ def certify(work: Workspace, gap: float) -> Outcome:
     """The certified method on the problem that is posed."""
     form = bounding_form(work.setting)
     try:
-        best = _bound(work, form, gap, thorough=False)
+        best, opening = _bound(work, form, gap, thorough=False)
     except SolverError:
         if work.memory is None or (flight := rescue(work.setting, work.memory.controls(work.setting))) is None:
             raise
         return Outcome(None, flight, proven_bound(work.setting, -math.inf), gap, note="The solver gave up.")
-    if not best.flight.flyable or (best.flight.usage.spent is not None and not best.optimal):
+    if opening is not None and not best.optimal:
         one_input = work.setting.outline.inputs == 1 and work.setting.admissible.floor > 0
-        best = _either_sign(work, form, best) if one_input else separate(work, form, best)
+        best = _either_sign(work, form, best) if one_input else separate(work, form, best, opening)
     return best if best.flight.flyable else _last_resorts(work, form, best)
 
 
-def _bound(work: Workspace, form: Bounding, gap: float, thorough: bool) -> Outcome:
+def _bound(work: Workspace, form: Bounding, gap: float, thorough: bool) -> tuple[Outcome, Answer | None]:
+    """The relaxation's outcome, and the answer from which planes could improve on it."""
     plan = work.settle(form, thorough)
     if plan is None:
         raise infeasible(work.setting)
     bound = proven_bound(work.setting, plan.bound)
-    return Outcome(plan.answer, plan.flight, bound, gap, relaxed_cost=plan.answer.objective)
+    last = plan.unflown or plan.answer
+    loose = plan.unflown is not None or last.spent is not None  # with mass, even a flyable control may not be the best
+    return Outcome(plan.answer, plan.flight, bound, gap, relaxed_cost=last.objective), last if loose else None
 
 
 def _either_sign(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
@@ -91,7 +94,7 @@ def _either_sign(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
             continue
         found = best._replace(answer=plan.answer, flight=plan.flight, lower_bound=plan.bound)
         if not found.optimal and plan.answer.spent is not None:
-            found = separate(work, signed, found)
+            found = separate(work, signed, found, plan.unflown or plan.answer)
         bounds.append(plan.bound if found.lower_bound is None else found.lower_bound)
         if found.flight.flyable and found.flight.beats(best.flight):
             best = best._replace(answer=found.answer, flight=found.flight)
@@ -112,7 +115,7 @@ def _last_resorts(work: Workspace, form: Bounding, best: Outcome) -> Outcome:
         return best._replace(flight=flight)
     if work.setting.outline.paths and work.log.allows_call():  # with the rounds' path rows it may be infeasible
         try:
-            again = _bound(work, form, best.gap_goal, thorough=True)
+            again = _bound(work, form, best.gap_goal, thorough=True)[0]
         except SolverError:
             again = best
         if again.flight.flyable:

@@ -40,13 +40,12 @@ class Opening(NamedTuple):
     enough: float = 0.0  # a gap at which to stop
 
 
-def separate(work: Workspace, form: Bounding, relaxed: Outcome) -> Outcome:
-    """The best flyable control that the rounds find or, failing that, the one that is nearest to flyable."""
-    assert relaxed.answer is not None
+def separate(work: Workspace, form: Bounding, relaxed: Outcome, answer: Answer) -> Outcome:
+    """The best flyable control that the rounds find from this answer or, failing that, the one nearest to flyable."""
     rounds, nudged = _Rounds(work, form, relaxed), 0
-    if relaxed.answer.objective > 0:
-        work.assembler.rescale(relaxed.answer, upward=True)  # the price must keep up with the cost
-    for opening in _openings(work, relaxed.answer):
+    if answer.objective > 0:
+        work.assembler.rescale(answer, upward=True)  # the price must keep up with the cost
+    for opening in _openings(work, answer):
         rounds.descend(opening)
         best, nudged = rounds.best, nudged + (not opening.trial)
         if not work.log.allows_call() or (best.flight.flyable and (nudged > 1 or (best.gap or 0.0) <= WIDE_GAP)):
@@ -116,7 +115,7 @@ class _Rounds:
             added = work.refine(answer, flight)
             if flight.flyable:
                 gain, cost = (cost - flight.cost) / max(abs(flight.cost), 1e-300), flight.cost
-                if self._met(opening) or gain <= min(PROGRESS, (found.gap or math.inf) / 4):
+                if self._met(opening) or (not added and gain <= min(PROGRESS, (found.gap or math.inf) / 4)):
                     return
                 continue
             before, slack = slack, answer.slack

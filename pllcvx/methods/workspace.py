@@ -29,11 +29,15 @@ LENIENT = 0.7  # of each tolerance: what a problem that is only just infeasible 
 
 
 class Plan(NamedTuple):
-    """A solver's answer, the flight of its controls, and a bound on its program's optimum."""
+    """A solver's answer, the flight of its controls, and a bound on its program's optimum.
+
+    A flyable answer is kept against later ones with more rows. `unflown` is the last answer, if that is not flyable.
+    """
 
     answer: Answer
     flight: Flight
     bound: float
+    unflown: Answer | None
 
 
 class Workspace:
@@ -152,7 +156,8 @@ class Workspace:
                 return best if best is not None and best.flight.flyable else None
             flight = self.fly(answer)
             kept = best[:2] if best and best.flight.flyable and best.flight.beats(flight) else (answer, flight)
-            best = Plan(*kept, max(answer.bound, best.bound) if best else answer.bound)
+            bound = max(answer.bound, best.bound) if best else answer.bound
+            best = Plan(*kept, bound, None if flight.flyable else answer)
             if not self.log.allows_call():
                 break
             rough = not (thorough or flight.in_bounds)

@@ -95,8 +95,8 @@ class Engine(Annulus):
         The mass falls no slower than at the least thrust and no faster than at the greatest, from either end. Where
         the least exceeds the most, there is no such flight.
         """
-        heaviest, lightest = (self.wet * math.exp(-spent / self.exhaust) for spent in final)
+        lightest, heaviest = (-self.wet * math.expm1(-spent / self.exhaust) for spent in final)  # loads of fuel burnt
         flown, left = times / self.exhaust, (times[-1] - times) / self.exhaust
-        most = np.minimum(self.wet - self.low * flown, heaviest + self.high * left)
-        least = np.maximum(self.wet - self.high * flown, max(lightest, self.dry) + self.low * left)
-        return self.exhaust * np.log(self.wet / np.maximum(most, self.dry / 2)), self.exhaust * np.log(self.wet / least)
+        least = np.minimum(np.maximum(self.low * flown, lightest - self.high * left), self.wet - self.dry / 2)
+        most = np.minimum(self.high * flown, min(heaviest, self.wet - self.dry) - self.low * left)
+        return -self.exhaust * np.log1p(-least / self.wet), -self.exhaust * np.log1p(-most / self.wet)

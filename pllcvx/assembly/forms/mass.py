@@ -115,7 +115,7 @@ class MassBound(_Burning, Bounding):
         y = self._reference = np.minimum(np.maximum(y, lo), np.minimum(hi, lo + 1))
         self._charge(sheet)
         sheet.extent[sheet.columns["w"]] = (hi - lo) / eta
-        burns, width = np.diff(y) / eta, np.maximum(hi - lo, 1e-12)
+        burns, width = np.diff(y) / eta, np.maximum(hi - lo, 1e-300)
         blocks["fuel"].offsets[:] = (hi[-1] - y[-1]) / eta
         lowest = engine.ceiling / start.unit * np.exp(lo)
         chord = lowest * np.expm1(width) / width
@@ -188,14 +188,16 @@ class MassPlanes(_Burning):
     def fill(self, sheet: Sheet) -> None:
         start, engine, blocks = sheet.start, _engine(sheet), sheet.blocks
         eta = start.grid.step * start.unit / engine.exhaust
+        # A tank that no flight could empty must not put a vast offset into the program.
+        budget = min(engine.budget - CLEARANCE * engine.exhaust, 2 * start.most * start.grid.duration)
         y = self._reference = np.minimum(self._spent - self._spent[0], engine.budget) / engine.exhaust
         self._charge(sheet)
         sheet.c[sheet.columns["slack"]] = self._price
-        sheet.extent[sheet.columns["w"]] = sheet.extent[sheet.columns["lower"]] = engine.budget / engine.exhaust / eta
+        sheet.extent[sheet.columns["w"]] = sheet.extent[sheet.columns["lower"]] = abs(budget) / engine.exhaust / eta
         burns, ceiling = np.diff(y) / eta, engine.ceiling / start.unit * np.exp(y)
         blocks["upper"].offsets[:, 0], blocks["lower"].offsets[:, 0] = burns, -burns
         blocks["lower"].put(_mean_gradients(self._u))
-        blocks["fuel"].offsets[:] = (engine.budget / engine.exhaust - CLEARANCE - y[-1]) / eta
+        blocks["fuel"].offsets[:] = (budget / engine.exhaust - y[-1]) / eta
         # The ceiling bends upward along an edge, so a straight control must keep about x² below it at both ends.
         x = np.minimum(eta * np.append(ceiling[1:], ceiling[-1]) / 2, 0.5)
         if sheet.shape.firsts:  # what a given first control lacks of its margin, the second vertex makes up

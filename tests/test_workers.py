@@ -1,0 +1,144 @@
+"""The processes of `solve_many`, from scripts as users write them: with no guard, and with things going wrong."""
+
+import signal
+import subprocess
+import sys
+import time
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import pllcvx
+from tests.support import python
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="sends POSIX signals, and reads /proc")
+
+# A back end of the user's own, so that all cases go to workers. `ACT` runs there before each solve.
+PRELUDE = """
+import collections, os, pathlib, signal, sys, threading, time, numpy as np, pllcvx
+paper, here, parent = pllcvx.example("paper"), pathlib.Path(sys.argv[1]), os.getpid()
+def backend(act):
+    class Session:
+        def __init__(self, program):
+            self.program, self.inner = program, pllcvx.Clarabel().setup(program)
+        def solve(self, careful=False):
+            assert os.getpid() != parent
+            act(self.program)
+            return self.inner.solve(careful)
+    return type("Backend", (), {"quadratic": True, "setup": lambda self, program: Session(program)})()
+def kinds(results):
+    print(dict(collections.Counter(type(result).__name__ for result in results)))
+"""
+
+
+def script(folder, code):
+    (folder / "study.py").write_text(PRELUDE + code)
+    return str(folder / "study.py"), str(folder)
+
+
+def output(folder, code):
+    result = python(*script(folder, code), text=True, start_new_session=True)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_cases_of_a_killed_worker_are_solved_again(tmp_path):
+    code = """
+def die_once(program):
+    if not (here / "died").exists():
+        (here / "died").touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+kinds(pllcvx.solve_many(paper, [paper.x_init] * 200, backend=backend(die_once), workers=2))
+"""
+    assert output(tmp_path, code) == "{'Solution': 200}\n"
+    assert (tmp_path / "died").exists()
+
+
+def test_only_the_case_that_keeps_killing_its_worker_is_an_error(tmp_path):
+    code = """
+starts = np.tile(paper.x_init, (70, 1))
+starts[1, 0] = 1
+usual = pllcvx.assemble(paper, tangent=True, quadratic=True).rhs
+def poison(program):
+    if not np.allclose(program.rhs, usual):
+        os.kill(os.getpid(), signal.SIGKILL)
+results = pllcvx.solve_many(paper, starts, backend=backend(poison), workers=2)
+kinds(results)
+print(results[1])
+"""
+    assert output(tmp_path, code).startswith("{'Solution': 69, 'SolverError': 1}\nThis case killed its worker 3 times")
+
+
+def test_an_executor_that_breaks_during_submission_loses_nothing(paper):
+    class Breaking(ThreadPoolExecutor):
+        left = 2
+
+        def submit(self, *arguments):
+            self.left -= 1
+            if self.left < 0:
+                raise BrokenExecutor
+            return super().submit(*arguments)
+
+    with Breaking(1) as pool:
+        assert all(result.flyable for result in pllcvx.solve_many(paper, [paper.x_init] * 40, pool))
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60  # only so that a failure ends
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL", "SIGINT"])
+def test_workers_end_with_their_parent(tmp_path, name):
+    code = """
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def sign_in(program):
+    (here / f"{os.getpid()}.pid").touch()
+    time.sleep(600)
+try:
+    pllcvx.solve_many(paper, [paper.x_init] * 500, backend=backend(sign_in), workers=2)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    command = [sys.executable, *script(tmp_path, code)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        assert wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+        process.send_signal(getattr(signal, name))
+        assert wait_until(lambda: not any(alive(path.stem) for path in tmp_path.glob("*.pid")))
+        assert process.communicate(timeout=60)[0] == "interrupted\n" * (name == "SIGINT")
+
+
+def test_types_from_main_in_a_program_with_threads_and_two_calls_at_once(tmp_path):
+    code = """
+print("once")
+Start = collections.namedtuple("Start", "x y z vx vy vz")
+class Energy(pllcvx.Effort):
+    pass
+problem, main, found = paper.replace(costs=[Energy(quadratic=1), paper.costs[1]]), sys.modules["__main__"], []
+def study():
+    found.extend(pllcvx.solve_many(problem, [Start(*paper.x_init)] * 100, backend=backend(id), workers=2))
+threads = [threading.Thread(target=study) for _ in range(2)]
+[thread.start() for thread in threads], [thread.join() for thread in threads]
+kinds(found)
+print(sys.modules["__main__"] is main, found[-1].problem == problem)
+"""
+    assert output(tmp_path, code) == "once\n{'Solution': 200}\nTrue True\n"
+
+
+def test_a_large_batch_after_a_solver_has_started_native_threads(tmp_path):
+    code = """
+threaded = pllcvx.Clarabel(direct_solve_method="faer")
+pllcvx.solve(paper, backend=threaded)
+kinds(pllcvx.solve_many(paper.replace(segments=300), [paper.x_init] * 101, backend=threaded, workers=2))
+"""
+    assert output(tmp_path, code) == "{'Solution': 101}\n"
