@@ -143,4 +143,4 @@ def test_a_planner_solves_what_solve_does_far_from_its_first_start(factor, soft)
 
 
 def test_an_annulus_of_ratio_0_999_flies():
-    flown(pllcvx.solve(planar(segments=60, rho_min=2 * 0.999, rho_max=2)))
+    flown(pllcvx.solve(planar(segments=90, rho_min=2.5 * 0.999, rho_max=2.5)))

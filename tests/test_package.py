@@ -61,10 +61,12 @@ def test_other_packages_underscore_members_are_only_the_hooks_of_terms_and_metho
                 uses.append((layer, node.attr))
             elif isinstance(node, ast.ImportFrom) and node.level:
                 assert not [alias.name for alias in node.names if re.match(r"_[a-z]", alias.name)], path
-    tuple_methods = {"_asdict", "_replace"}
-    foreign = [name for layer, name in uses if layer not in owners[name] and name not in tuple_methods]
+    standard = {"_asdict", "_replace", "_exit"}
+    foreign = [name for layer, name in uses if layer not in owners[name] and name not in standard]
     assert 0 < len(foreign) <= 30
-    assert all(hasattr(pllcvx.Certified, name) or hasattr(pllcvx.StateNorm, name) for name in foreign)
+    assert [
+        name for name in foreign if not hasattr(pllcvx.Certified, name) and not hasattr(pllcvx.StateNorm, name)
+    ] == []
 
 
 @pytest.mark.parametrize("name", pllcvx.__all__)

@@ -8,7 +8,7 @@ from ..errors import SolverError
 from ..record import Log
 from .method import Method
 from .outcome import DEFAULT_GAP, Outcome, infeasible, proven_bound
-from .planes import separate
+from .planes import WIDE_GAP, separate
 from .rescue import rescue
 from .workspace import Workspace
 
@@ -52,8 +52,8 @@ def budget_fields(max_solves: object, time_limit: object) -> dict[str, float | N
     }
 
 
-def certify(work: Workspace, gap: float) -> Outcome:
-    """The certified method on the problem that is posed."""
+def certify(work: Workspace, gap: float, wide: float = WIDE_GAP) -> Outcome:
+    """The certified method on the problem that is posed. A gap above `wide` earns the planes a second start."""
     form = bounding_form(work.setting)
     try:
         best, opening = _bound(work, form, gap, thorough=False)
@@ -63,7 +63,7 @@ def certify(work: Workspace, gap: float) -> Outcome:
         return Outcome(None, flight, proven_bound(work.setting, -math.inf), gap, note="The solver gave up.")
     if opening is not None and not best.optimal:
         one_input = work.setting.outline.inputs == 1 and work.setting.admissible.floor > 0
-        best = _either_sign(work, form, best) if one_input else separate(work, form, best, opening)
+        best = _either_sign(work, form, best) if one_input else separate(work, form, best, opening, wide)
     return best if best.flight.flyable else _last_resorts(work, form, best)
 
 

@@ -26,7 +26,7 @@ ROUNDS = 100  # from one start
 FIRST_PRICE, PRICE_RISE, TOP_PRICE, LAST_PRICE = 3.0, 8.0, 50.0, 1e5
 STALL, PATIENCE = 0.98, 12  # a descent ends once this many rounds in a row leave this share of the least slack
 PROGRESS = 1e-3  # a round must gain this share of the cost, or a quarter of the gap, to earn another
-WIDE_GAP = 0.08  # above it, a second start is worth its calls
+WIDE_GAP = 0.08
 MASS_GAP = 1e-3  # about what the envelopes of the mass leave open
 
 
@@ -40,15 +40,18 @@ class Opening(NamedTuple):
     enough: float = 0.0  # a gap at which to stop
 
 
-def separate(work: Workspace, form: Bounding, relaxed: Outcome, answer: Answer) -> Outcome:
-    """The best flyable control that the rounds find from this answer or, failing that, the one nearest to flyable."""
+def separate(work: Workspace, form: Bounding, relaxed: Outcome, answer: Answer, wide: float = WIDE_GAP) -> Outcome:
+    """The best flyable control that the rounds find from this answer or, failing that, the one nearest to flyable.
+
+    A gap above `wide` earns a second start.
+    """
     rounds, nudged = _Rounds(work, form, relaxed), 0
     if answer.objective > 0:
         work.assembler.rescale(answer, upward=True)  # the price must keep up with the cost
     for opening in _openings(work, answer):
         rounds.descend(opening)
         best, nudged = rounds.best, nudged + (not opening.trial)
-        if not work.log.allows_call() or (best.flight.flyable and (nudged > 1 or (best.gap or 0.0) <= WIDE_GAP)):
+        if not work.log.allows_call() or (best.flight.flyable and (nudged > 1 or (best.gap or 0.0) <= wide)):
             break
         if best.flight.flyable and (best.gap or 0.0) <= max(rounds.enough, 1.1 * opening.enough):
             break

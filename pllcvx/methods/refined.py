@@ -13,6 +13,7 @@ from .any_shape import AnyShape, open_terms
 from .certified import budget_fields, certify
 from .method import Method
 from .outcome import DEFAULT_GAP, Outcome
+from .planes import WIDE_GAP
 from .workspace import Workspace
 
 LOGGER = logging.getLogger("pllcvx")
@@ -61,9 +62,9 @@ class Refined(Method):
     def _log(self) -> Log:
         return Log(self.max_solves, self.time_limit)
 
-    def _run(self, work: Workspace) -> Outcome:
+    def _run(self, work: Workspace, wide: float = WIDE_GAP) -> Outcome:
         burns = work.setting.problem.mass is not None  # its rounds would stop at 0.1% of the grid's own bound
-        return certify(work, min(self.gap / 4, 0.99 * DEFAULT_GAP) if burns else self.gap / 4)
+        return certify(work, min(self.gap / 4, 0.99 * DEFAULT_GAP) if burns else self.gap / 4, wide)
 
     def _plan(self, work: Workspace, problem: Problem) -> tuple[Outcome, tuple[Trial, ...]]:
         work, found, trials = self._first_flight(work, problem)
@@ -129,7 +130,7 @@ class Refined(Method):
                 return best._replace(note=f"{why}.{open_terms(best.flight) if apart else ''}")
             problem, work = finer, work.unperturbed()
             try:
-                latest = self._run(work.pose(problem, setting.grid.duration))
+                latest = self._run(work.pose(problem, setting.grid.duration), WIDE_GAP if apart else 4 * self.gap)
             except (InfeasibleError, SolverError):
                 latest = None
             if latest is not None and latest.flight.beats(best.flight):
