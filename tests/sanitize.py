@@ -31,7 +31,7 @@ def main():
         env = os.environ | {"PYTHONPATH": folder, "LD_PRELOAD": runtime, "ASAN_OPTIONS": "detect_leaks=0"}
         env["PYTHONMALLOC"] = "malloc"
         loaded = f"import _pllcvx_native as module; assert module.__file__ == {str(target)!r}"
-        for arguments in (["-c", loaded], ["-m", "pytest", "-q", "-s", "tests/test_native.py"]):
+        for arguments in (["-c", loaded], ["-m", "pytest", "-q", "-s", "-m", "not slow", "tests/test_native.py"]):
             subprocess.run([sys.executable, *arguments], cwd=ROOT, env=env, check=True)
 
 

@@ -101,6 +101,7 @@ def test_separate_planners_work_from_separate_threads(backend, paper):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_ctrl_c_raises_keyboard_interrupt(backend):
     code = f"""
 import os, signal, threading, pllcvx
@@ -119,6 +120,7 @@ except KeyboardInterrupt:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.slow
 def test_the_programs_own_sigint_handler_runs_and_the_solve_goes_on(backend):
     code = f"""
 import os, signal, threading, pllcvx

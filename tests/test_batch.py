@@ -126,6 +126,7 @@ def test_bad_arguments(paper, arguments, field):
         pllcvx.solve_many(paper, **({"x_inits": [paper.x_init]} | arguments))
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(paper):
     from distributed import Client, LocalCluster
 

@@ -9,6 +9,7 @@ from benchmarks import accuracy, robustness
 from tests.support import CASES, case, planar, python
 
 
+@pytest.mark.slow
 def test_quick_mode(tmp_path):
     result = python("-m", "benchmarks", "--quick", "--out", str(tmp_path), text=True, encoding="utf-8")
     assert result.returncode == 0, result.stderr

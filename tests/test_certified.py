@@ -19,7 +19,7 @@ def attempt(problem, method):
 
 
 @pytest.mark.parametrize("name", FIXED)
-@pytest.mark.parametrize("solver", ["native", "clarabel", "ecos"])
+@pytest.mark.parametrize("solver", ["native", *(pytest.param(n, marks=pytest.mark.slow) for n in ("clarabel", "ecos"))])
 def test_reference_cases(name, solver):
     expected = CASES[name]["expected"]
     if expected["outcome"] != "flyable":
@@ -152,6 +152,7 @@ def test_where_none_is_found_it_says_what_to_change():
 @pytest.mark.parametrize("distance", [1e3, 1e6, 1e9])
 @pytest.mark.parametrize(("growth", "speed"), [(0, 3), (4, 0.5), (4, 3)], ids=["stable", "unstable", "runaway"])
 @pytest.mark.parametrize("term", [pllcvx.TerminalNorm, pllcvx.TerminalQuadratic])
+@pytest.mark.slow
 def test_a_soft_target_is_never_infeasible(distance, growth, speed, term, backend):
     costs = [pllcvx.Effort(quadratic=1), term([distance, 0, 0, 0])]
     problem = planar(A=np.eye(4, k=2) + growth * np.eye(4, k=-2), x_init=[0, 0, 0, speed], costs=costs, constraints=[])

@@ -34,6 +34,7 @@ def follow(problem, advice):
         (lander(rho_max=10_000), {"rho_max"}),
     ],
 )
+@pytest.mark.slow
 def test_following_the_printed_advice_gives_a_problem_that_solves(problem, kinds):
     diagnosis = pllcvx.diagnose(problem)
     assert not diagnosis.flyable
@@ -51,6 +52,7 @@ def test_the_least_rho_max_and_the_closest_miss_are_near_their_true_values():
 
 
 @pytest.mark.parametrize("unit", [1, 1e-3])
+@pytest.mark.slow
 def test_an_unreachable_pad_is_moved_along_the_ground_and_reached_at_rest(unit):
     constraints = [
         pllcvx.TerminalState([0] * 4),

@@ -167,6 +167,7 @@ junk = st.recursive(
 
 @settings(max_examples=500)
 @given(st.data())
+@pytest.mark.slow
 def test_from_dict_returns_a_problem_or_raises_problem_error(data):
     root = [copy.deepcopy(DOCUMENT)]
     holder, key = root, 0

@@ -19,6 +19,7 @@ def later(plan, age):
 
 
 @pytest.mark.parametrize(("seed", "free"), [(0, False), (1, True)])
+@pytest.mark.slow
 def test_a_noisy_landing_ends_on_the_pad(seed, free):
     assert np.linalg.norm(guidance.land(seed, free)[0].reshape(2, 3), axis=1).max() <= 0.5
 

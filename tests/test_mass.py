@@ -168,7 +168,7 @@ def test_assemble_gives_the_bound_program():
 
 
 def test_limits_that_look_like_accelerations_are_named():
-    with pytest.raises(pllcvx.InfeasibleError, match="are thrusts.*multiply them by the wet mass"):
+    with pytest.raises(pllcvx.InfeasibleError, match=r"are thrusts.*multiply them by the wet mass"):
         pllcvx.solve(lander(rho_min=2.4, rho_max=9.6))
     with pytest.raises(pllcvx.InfeasibleError) as caught:
         pllcvx.solve(lander(rho_max=8000))

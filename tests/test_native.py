@@ -137,6 +137,7 @@ def test_it_answers_the_feasible_programs_of_a_solve_itself(problem):
     assert ours.lower_bound == pytest.approx(pllcvx.solve(problem, backend="clarabel").lower_bound, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_careful_calls_and_programs_that_are_not_banded_go_to_clarabel(paper):
     session = pllcvx.Native().setup(pllcvx.assemble(paper))
     assert [(session.solve(careful).status, session.solver)[1] for careful in (True, False)] == ["clarabel", "native"]

@@ -83,6 +83,7 @@ def test_several_targets_and_a_free_time():
         planner.solve(targets=[[1, 0]])
 
 
+@pytest.mark.slow
 def test_a_planner_keeps_nothing_from_its_calls(paper):
     planner, sizes = pllcvx.Planner(paper), []
     tracemalloc.start()

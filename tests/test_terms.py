@@ -90,7 +90,7 @@ def test_what_lies_outside_the_flight_binds_nothing(term):
 
 def test_a_soft_limit_takes_a_start_outside_it_and_shows_the_excess():
     hard, soft = (pllcvx.StateNorm(2.9, np.eye(2, 4, k=2), penalty=penalty) for penalty in (None, 2))
-    with pytest.raises(pllcvx.InfeasibleError, match="x_init already breaks.*penalty"):
+    with pytest.raises(pllcvx.InfeasibleError, match=r"x_init already breaks.*penalty"):
         pllcvx.solve(with_constraint(planar(), hard))
     margin = flown(pllcvx.solve(with_constraint(planar(), soft))).margins[1]
     assert margin.margin <= -0.1 + 1e-9
@@ -120,6 +120,7 @@ def test_a_cone_on_the_end_follows_a_divert():
         pllcvx.Pointing([-1, 0], 0, during=(0, 3)),
     ],
 )
+@pytest.mark.slow
 def test_a_term_that_cannot_be_met_is_proven_so_and_diagnosed(term):
     problem = with_constraint(planar(), term)
     with pytest.raises(pllcvx.InfeasibleError):

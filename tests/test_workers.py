@@ -55,6 +55,7 @@ kinds(pllcvx.solve_many(paper, [paper.x_init] * 200, backend=backend(die_once), 
     assert (tmp_path / "died").exists()
 
 
+@pytest.mark.slow
 def test_only_the_case_that_keeps_killing_its_worker_is_an_error(tmp_path):
     code = """
 starts = np.tile(paper.x_init, (70, 1))
@@ -99,6 +100,7 @@ def wait_until(condition):
 
 
 @pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_workers_end_with_their_parent(tmp_path, name):
     code = """
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -135,6 +137,7 @@ print(sys.modules["__main__"] is main, found[-1].problem == problem)
     assert output(tmp_path, code) == "once\n{'Solution': 200}\nTrue True\n"
 
 
+@pytest.mark.slow
 def test_a_large_batch_after_a_solver_has_started_native_threads(tmp_path):
     code = """
 threaded = pllcvx.Clarabel(direct_solve_method="faer")
