@@ -137,6 +137,12 @@ def test_it_answers_the_feasible_programs_of_a_solve_itself(problem):
     assert ours.lower_bound == pytest.approx(pllcvx.solve(problem, backend="clarabel").lower_bound, rel=1e-5)
 
 
+@pytest.mark.parametrize("segments", [300, 1200])
+def test_it_answers_the_nearly_degenerate_programs_of_a_fine_grid_with_mass(segments):
+    solution = flown(pllcvx.solve(pllcvx.example("lander").replace(segments=segments)))
+    assert [call.solver for call in solution.history] == ["native"] * 2
+
+
 @pytest.mark.slow
 def test_careful_calls_and_programs_that_are_not_banded_go_to_clarabel(paper):
     session = pllcvx.Native().setup(pllcvx.assemble(paper))

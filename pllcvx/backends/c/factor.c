@@ -1,12 +1,11 @@
 #include "factor.h"
 
+#include <float.h>
 #include <limits.h>
 #include <math.h>
 #include <string.h>
 
-#define LOST 1e-15      /* of the terms that a pivot is the sum of: a smaller one is rounding */
-#define REPLACED 1e-13  /* and is replaced by this much of them */
-#define PADDING 1.3     /* how much longer a column may grow, to join a panel */
+#define PADDING 1.3 /* how much longer a column may grow, to join a panel */
 enum { WIDEST = 4 };
 
 /* Calls a function with a panel's width as a constant, so that the compiler unrolls the loops across it. */
@@ -121,7 +120,8 @@ static inline void eliminate(int width, Factor *factor, int k, const double *sig
             pivot -= weights[d] * entry;
             sum += fabs(weights[d] * entry);
         }
-        pivots[c] = signs[k + c] * pivot < LOST * sum ? signs[k + c] * REPLACED * sum : pivot;
+        /* A pivot is known only to the rounding of its terms. Erring outward keeps the later ones from blowing up. */
+        pivots[c] = signs[k + c] * (fabs(pivot) + DBL_EPSILON * sum);
         const double inverse = factor->inverses[k + c] = 1 / pivots[c];
         for (int i = 1; i < count + width - c; i++) {
             double entry = column[i];

@@ -12,7 +12,7 @@
 #define SHORT 0.3         /* of a full step */
 #define NEARLY 10.0       /* tolerances within which an iterate serves, once no better one is coming */
 #define RAY 1e3           /* duals that rule out every x up to this size have diverged */
-enum { PATIENCE = 12, REFINEMENTS = 3 };
+enum { PATIENCE = 20, REFINEMENTS = 3 };
 
 struct Solver {
     Cones cones;
