@@ -1,6 +1,7 @@
 """The landing with mass, against `gfold`, which solves the same landing with its bounds at the nodes."""
 
 import importlib.util
+import itertools
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 import pllcvx
 from benchmarks import accuracy
 from benchmarks.measure import interleave, say, spread
+from benchmarks.systems import dispersed
 from benchmarks.targets import target, unshelved
 
 TIME_OF_FLIGHT = 44.63  # gfold's default. With n nodes it flies (n − 1) / n of that.
@@ -34,6 +36,8 @@ def races(rounds, burst, sizes):
             problem = landing(nodes, free)
             calls = {"pllcvx": partial(pllcvx.solve, problem), "pllcvx, first of its shape": unshelved(problem)}
             calls["pllcvx, on Clarabel"] = partial(pllcvx.solve, problem, backend="clarabel")
+            planner, starts = pllcvx.Planner(problem), itertools.cycle(dispersed(problem, 100))
+            calls["pllcvx, re-planning"] = lambda planner=planner, starts=starts: planner.solve(next(starts))
             if importlib.util.find_spec("gfold"):
                 import gfold
 

@@ -173,18 +173,19 @@ def test_terminal_terms_count_towards_the_limit_on_entries(kind):
         planar(**system, **({"constraints": []} | groups))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells how much memory is left")
-def test_a_grid_for_which_there_is_no_memory_is_an_error_and_not_an_abort():
-    code = """
+def test_a_grid_for_which_there_is_no_memory_is_an_error_and_not_an_abort(backend):
+    code = f"""
 import resource, pllcvx
 resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2)
 try:
-    pllcvx.solve(pllcvx.example("paper").replace(segments=190_000))
+    pllcvx.solve(pllcvx.example("paper").replace(segments=190_000), backend="{backend}")
 except pllcvx.ProblemError as error:
     print(error)
 """
     result = python("-c", code, text=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
-    assert re.match(r"segments: a grid of 190,000 .* needs about [\d.]+ GB of memory.*fewer segments", result.stdout)
+    assert re.match(r"segments: .* needs about [\d.]+ GB of memory.*fewer segments", result.stdout)
 
 
 @pytest.mark.parametrize("options", [{"dt": None}, {"dt": 0.1}, {}])

@@ -68,7 +68,7 @@ def assemble(
     size, seed = fields.number("perturbation", perturbation), fields.whole("seed", seed, least=0)
     if rho_tilde is not None or grid.hold == "constant":
         require_papers_scope(problem, grid.hold, "this program", "leave rho_tilde and hold out, to get a relaxation")
-    require_memory(*footprint(problem, solving=False))
+    require_memory(*footprint(problem))
     with np.errstate(all="ignore"):
         setting = Setting(problem, grid)
         form: Form = Tangent() if fields.flag("tangent", tangent) else Relaxed()

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
-from .shared import Changes, Solver
+from .shared import Changes, Solver, require_room
 
 # Presolve would forbid updates. The assembler has scaled the program already, and without equilibration an
 # updated solver repeats a fresh one bit for bit. QDLDL starts no threads.
@@ -73,6 +73,7 @@ class _Session:
 
     def _build(self, careful: bool) -> tuple[Any, Changes]:
         module, program = self._module, self._program
+        require_room(program, 180)
         second_order = {size: module.SecondOrderConeT(size) for size in set(program.dims["q"])}
         cones = [module.ZeroConeT(program.equalities), module.NonnegativeConeT(program.dims["l"])]
         cones += map(second_order.get, program.dims["q"])

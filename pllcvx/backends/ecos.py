@@ -11,7 +11,7 @@ from scipy.sparse import csc_matrix
 
 from ..base import fields
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
-from .shared import SIGNAL_LOCK, Changes, Solver, interrupted
+from .shared import SIGNAL_LOCK, Changes, Solver, interrupted, require_room
 
 FAST = {"verbose": False}
 CAREFUL = {"verbose": False, "feastol": 1e-10, "abstol": 1e-11, "reltol": 1e-10, "max_iters": 200}
@@ -43,6 +43,7 @@ class ECOS(Solver):
         """Split the program's matrix into the A and G that each call reuses."""
         if program.P is not None:
             raise fields.bad("program", "a pure SOCP, since ECOS takes no quadratic objective", "a matrix P")
+        require_room(program, 200)
         return _Session(self._module(), program, self.__dict__)
 
     def _option_names(self, module: ModuleType) -> Collection[str]:

@@ -14,6 +14,7 @@ from ..base.shelf import SMALL, shelf
 from ..errors import ProblemError
 from .clarabel import Clarabel
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
+from .shared import require_room
 
 # The module lies beside the package, so that a program which runs in a clone still finds the installed build.
 MODULE = "_pllcvx_native"
@@ -75,6 +76,7 @@ class _Session:
         try:
             self._handle = idle.pop()
         except IndexError:
+            require_room(program, 130)
             self._handle = _checked(self._module.setup, *sizes, *pattern)
         self._idle = idle
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csc_matrix
 
 from .protocol import ConeProgram, ConeResult, ConeStatus, Session
-from .shared import SIGNAL_LOCK, Changes, Solver, interrupted
+from .shared import SIGNAL_LOCK, Changes, Solver, interrupted, require_room
 
 # The default accuracy, 1e-4, is too loose for an edge check at 1e-6, and the default million iterations look
 # like a hang.
@@ -88,6 +88,7 @@ class _Session:
 
     def _build(self, careful: bool) -> tuple[Any, Changes]:
         program = self._program
+        require_room(program, 240)
         data = {"A": program.matrix, "b": program.rhs, "c": program.c, "P": program.P}
         options = {**(CAREFUL if careful else FAST), **self._options}
         with SIGNAL_LOCK:

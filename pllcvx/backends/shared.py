@@ -1,4 +1,4 @@
-"""What the back ends for Clarabel, ECOS and SCS share."""
+"""What the built-in back ends share."""
 
 import importlib
 import signal
@@ -13,6 +13,7 @@ import numpy as np
 from ..base import fields
 from ..base.arrays import Array
 from ..base.frozen import Frozen
+from ..base.memory import require_memory
 from ..errors import ProblemError, missing_extra, unknown_name
 from .protocol import ConeProgram
 
@@ -69,6 +70,12 @@ class Changes:
             if content != seen[name]:
                 seen[name], changed[name] = content, values
         return changed
+
+
+def require_room(program: ConeProgram, bytes_each: int) -> None:
+    """Refuse a set-up for which there is no memory, at this many bytes for each entry and four times that for a row."""
+    rows = len(program.rhs)
+    require_memory(bytes_each * (len(program.matrix.data) + 4 * rows), f"segments: a program of {rows:,} rows")
 
 
 def interrupted() -> None:

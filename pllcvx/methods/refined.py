@@ -3,7 +3,7 @@
 import logging
 import math
 
-from ..base import fields
+from ..base import fields, limits
 from ..base.frozen import changed
 from ..base.memory import require_memory
 from ..errors import ASK_FOR_DIAGNOSIS, InfeasibleError, ProblemError, SolverError, bare_reason
@@ -143,7 +143,7 @@ class Refined(Method):
             finer = changed(problem, segments=segments)
             try:
                 require_tractable(finer)
-                require_memory(*footprint(finer))
+                require_memory(*footprint(finer, limits.MOST_BYTES))
             except ProblemError:
                 segments //= 2
             else:

@@ -216,11 +216,10 @@ def entries(problem: Problem) -> tuple[int, int]:
     return sum(each), sum(once)
 
 
-def footprint(problem: Problem, *, solving: bool = True) -> tuple[int, str]:
-    """About the most bytes that solving the problem, or only assembling it, takes; and words for its size."""
+def footprint(problem: Problem, bytes_each: int = limits.LEAST_BYTES) -> tuple[int, str]:
+    """The memory that the problem takes at this many bytes for each entry, and words for its size."""
     each, once = entries(problem)
-    count = each * (problem.segments + 1) + once
-    needed = count * (limits.SOLVE_BYTES if solving else limits.ASSEMBLY_BYTES)
+    needed = bytes_each * (each * (problem.segments + 1) + once)
     return needed, f"segments: a grid of {problem.segments:,} for this system and these terms"
 
 

@@ -6,6 +6,7 @@
 /* A larger dual shift leaves the equalities unmet where the duals are large, and a smaller one drowns in rounding. */
 #define PRIMAL_SHIFT 1e-8
 #define DUAL_SHIFT 1e-11
+#define FREE_SHIFT 1e-6 /* of a variable in no cone. That is all of its pivot, whose inverse must not swamp the rest. */
 /* Past this many multiplications for each entry of the program, a general solver is as fast. */
 #define WORK_FOR_AN_ENTRY 60.0
 #define LEAST_WORK 2e4
@@ -96,7 +97,10 @@ static int find_graph(const System *system, const Pattern *pattern, const Blocks
 static void find_targets(System *system, Blocks *blocks) {
     const int *places = system->places;
     int *columns = blocks->slot_columns, pair = 0;
-    for (int i = 0; i < system->size; i++) system->signs[places[i]] = i < system->variables ? 1 : -1;
+    for (int i = 0; i < system->size; i++) {
+        system->signs[places[i]] = i < system->variables ? 1 : -1;
+        system->shifts[places[i]] = i < system->variables ? FREE_SHIFT : -DUAL_SHIFT;
+    }
     for (int e = 0; e < system->entries; e++) {
         system->columns[e] = places[system->columns[e]];
         system->rows[e] -= system->equalities;
@@ -107,6 +111,7 @@ static void find_targets(System *system, Blocks *blocks) {
     for (int b = 0; b < system->blocks; b++)
         for (int i = system->block_slots[b]; i < system->block_slots[b + 1]; i++) {
             columns[i] = places[columns[i]];
+            system->shifts[columns[i]] = PRIMAL_SHIFT;
             for (int j = system->block_slots[b]; j <= i; j++)
                 system->pair_targets[pair++] = factor_entry(&system->factor, columns[i], columns[j]);
         }
@@ -121,6 +126,7 @@ int system_create(System *system, const Pattern *pattern, Memory *kept, Memory *
     system->blocks = pattern->linear + pattern->cones;
     system->places = TAKE(kept, system->size, int);
     system->signs = TAKE(kept, system->size, double);
+    system->shifts = TAKE(kept, system->size, double);
     system->curvature = TAKE(kept, system->size, double);
     system->rows = TAKE(kept, entries, int);
     system->columns = TAKE(kept, entries, int);
@@ -176,8 +182,7 @@ void system_factor(System *system, const Cones *cones) {
     const int *restrict targets = system->pair_targets;
     memset(matrix, 0, (size_t)factor->starts[factor->size] * sizeof(double));
     memset(g, 0, (size_t)system->block_slots[system->blocks] * sizeof(double));
-    for (int j = 0; j < system->size; j++)
-        matrix[factor->starts[j]] = system->signs[j] > 0 ? system->curvature[j] + PRIMAL_SHIFT : -DUAL_SHIFT;
+    for (int j = 0; j < system->size; j++) matrix[factor->starts[j]] = system->curvature[j] + system->shifts[j];
     for (int e = 0; e < system->equality_entries; e++) matrix[system->equality_targets[e]] = system->values[e];
     /* A block adds G'W^-2 G = g g' - beta G'J G, where g = G'v. */
     for (int e = system->equality_entries; e < system->entries; e++)

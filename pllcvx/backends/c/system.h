@@ -21,7 +21,7 @@ typedef struct {
     int blocks, *block_entries, *block_slots, *slots, *pair_targets, pairs;
     double *pair_products, *slot_values;
     int *equality_targets;
-    double *signs, *curvature;
+    double *signs, *shifts, *curvature;
     Factor factor;
 } System;
 
