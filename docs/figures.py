@@ -1,5 +1,6 @@
 """Draw the manual's pictures: `python docs/figures.py`. The benchmark's plot comes from the harness."""
 
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -34,8 +35,35 @@ def tangent_condition():
     return figure
 
 
+def guidance():
+    """The landing of the guidance page's own program."""
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (FOLDER.parent / "guidance.md").read_text(), re.DOTALL)[1], names)
+    plans, states = names["plans"], np.array(names["states"])
+    figure, (side, near, thrust) = plt.subplots(1, 3, figsize=(12, 4), layout="constrained")
+    for second, plan in enumerate(plans):
+        times = np.linspace(0, plan.duration, 200)
+        path, style = plan.state_at(times), {"color": "C1" if second < 20 else "C0", "lw": 0.8, "alpha": 0.6}
+        label = {0: "plans for the first pad", 20: "plans after the divert"}.get(second)
+        side.plot(path[:, 0], path[:, 2], label=label, **style)
+        near.plot(second + times, np.linalg.norm(path[:, 3:], axis=1), **style)
+        thrust.plot(second + times, np.linalg.norm(plan.thrust_at(times), axis=1) / 1000, **style)
+        flown = np.linspace(0, 1, 20)
+        thrust.plot(second + flown, np.linalg.norm(plan.thrust_at(flown), axis=1) / 1000, "k", lw=1.5)
+    side.plot(states[:, 0], states[:, 2], "k.", markersize=4, label="flown")
+    near.plot(np.linalg.norm(states[:, 3:], axis=1), "k.")
+    for limit in (4.8, 19.2):
+        thrust.axhline(limit, color="0.5", linestyle="--", lw=1)
+    side.set(title="From the side", xlabel="x (m)", ylabel="height (m)")
+    near.set(title="The last seconds", xlabel="time (s)", ylabel="speed (m/s)", xlim=(42, 48.2), ylim=(0, 20))
+    thrust.set(title="Thrust and its limits", xlabel="time (s)", ylabel="kN")
+    side.legend(loc="center right")
+    return figure
+
+
 if __name__ == "__main__":
     main(["demo", "--plot", str(FOLDER / "methods.png")])
-    pllcvx.solve(pllcvx.example("mars")).plot()[0].figure.savefig(FOLDER / "mars.png", dpi=80)
+    pllcvx.solve(pllcvx.example("lander")).plot()[0].figure.savefig(FOLDER / "lander.png", dpi=80)
+    guidance().savefig(FOLDER / "guidance.png", dpi=90)
     pllcvx.analyse(pllcvx.example("paper")).plot().figure.savefig(FOLDER / "sweep.png", dpi=90)
     tangent_condition().savefig(FOLDER / "tangent.png", dpi=90)

@@ -22,7 +22,7 @@ class SolverError(PllcvxError):
 
 
 class ViolationWarning(UserWarning):
-    """The certified method returned a trajectory that is not flyable."""
+    """The certified or the refined method returned a trajectory that is not flyable."""
 
 
 def bare_reason(error: Exception) -> str:

@@ -1,6 +1,7 @@
 """Every example in the manual runs, and prints what the manual shows."""
 
 import re
+import runpy
 import tomllib
 
 import matplotlib.pyplot as plt
@@ -37,6 +38,16 @@ def test_links_lead_somewhere():
     links = [page.parent / link for page in PAGES for link in re.findall(r"\]\((?!http)([^)#]+)", text(page))]
     assert set(PAGES[1:]) <= set(links)
     assert [link for link in links if not link.exists()] == []
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text(page)):
+            headings = re.findall(r"^#+ (.*)", text(page.parent / name if name else page), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_page_is_what_the_docstrings_give():
+    reference = runpy.run_path(str(ROOT / "docs" / "reference.py"))
+    assert text(reference["PAGE"]) == reference["page"]()
+    assert set(pllcvx.__all__) == set(re.findall(r"^\| `(\w+)", text(reference["PAGE"]), re.MULTILINE))
 
 
 def test_ci_runs_the_readmes_test_command():

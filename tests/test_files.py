@@ -27,6 +27,7 @@ SAVED_AS = {
     "quoted numbers": lambda text: re.sub(r"(-?[\d.]*\d)", r'"\1"', text).encode(),
     "as NumPy prints": lambda text: re.sub(r"(?<![\d.])(\d+)(?![\d.])", r"\1.", text).encode(),
     "no zero before the point": lambda text: re.sub(r"(?<!\d)0\.(?=\d)", ".", text).encode(),
+    "Markdown fence": lambda text: f"```text\n{text}\n```\n".encode(),
     "Unicode minus": lambda text: re.sub(r"-(?=\d)", "\N{MINUS SIGN}", text).encode(),
     "smart quotes": lambda text: re.sub(r'"([^"]*)"', r"“\1”", text).encode(),
     "trailing commas": lambda text: re.sub(r'(?<=[\d"\]])(?=[\]}](?!\]?\n[a-z]))', ",", text).encode(),

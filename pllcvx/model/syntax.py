@@ -23,6 +23,7 @@ NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?"
 
 def parse(text: str, name: str) -> Any:
     """The tables in a file's text. JSON is known by its opening brace, whatever the file's name."""
+    text = re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # the fence of a block that was copied from Markdown
     if not text.strip():
         raise ProblemError("the file is empty; `pllcvx example paper` prints one to start from")
     opens = re.match(r"(?:\s++|(?://|#)[^\n]*+|/\*.*?\*/)*+\{", text, re.DOTALL)
