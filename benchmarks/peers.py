@@ -25,7 +25,7 @@ class Model:
         self.u, self.dynamics = u, x[:-1] @ A.T + u[:-1] @ B0.T + u[1:] @ B1.T == x[1:]
         rows = [self.dynamics, x[0] == self.x_init, cp.SOC(sigma, u, axis=1), sigma <= problem.rho_max]
         if tangent:
-            tau = cp.Variable(N + 1)
+            tau = cp.Variable(N + 1, name="tau")  # generated code finds a variable by its name
             rows.append(cp.SOC(sigma, cp.vstack([tau, np.full(N + 1, problem.rho_min)]), axis=0))
             rows.append(cp.SOC(tau[1:] + tau[:-1], u[1:] - u[:-1], axis=1))
         else:
