@@ -49,7 +49,7 @@ def contradictions(solution, expected):
     if known is not None and not solution.durations_tried:
         refined = solution.continuous_bound is not None  # then `lower_bound` is for another grid
         bound = solution.continuous_bound if refined else solution.lower_bound
-        found += ["bound"] * (bound is not None and bound > known + 2e-5 * abs(known))
+        found += ["bound"] * bool(bound is not None and bound > known + 2e-5 * abs(known))
     return found + ["flyable"] * (solution.flyable and expected.get("outcome") == "infeasible")
 
 

@@ -77,7 +77,7 @@ class Subproblem:
         sheet, start = self.layout.sheet, self.layout.sheet.start
         box = np.maximum(np.maximum(2 * np.abs(result.x), sheet.extent), min(start.most / start.unit, BOX))
         bound = self.audit.lower_bound(result, box) * start.scale + sheet.constant
-        return bound if math.isfinite(bound) else -math.inf
+        return float(bound) if math.isfinite(bound) else -math.inf
 
     def _judge(self, result: ConeResult) -> float | None:
         """The objective, infinity if the program is proven infeasible, or None if the answer shows neither."""
