@@ -51,7 +51,7 @@ def page():
         module = getattr(pllcvx, name).__module__.removeprefix("pllcvx.")
         found[next(heading for heading, modules in GROUPS.items() if module.startswith(modules))] += rows(name)
     order = ["Problems", *(heading for heading in GROUPS if heading != "Problems")]
-    tables = ("\n".join([f"## {heading}\n\n| Name | What it is |\n|---|---|", *found[heading], ""]) for heading in order)
+    tables = ("\n".join([f"## {name}\n\n| Name | What it is |\n|---|---|", *found[name], ""]) for name in order)
     return "\n".join([LEAD, *tables])
 
 

@@ -62,9 +62,12 @@ def test_it_agrees_with_clarabel(seed, shape, flaw):
             assert ours.status == "optimal"
             assert violation(program, ours.x) <= 1e-7
             assert np.abs(curvature + program.c + program.matrix.T @ np.r_[ours.y, ours.z]).max() <= 1e-6
+            dual = -program.rhs @ np.r_[ours.y, ours.z] - np.sum(curvature * ours.x) / 2
             # Without an interior, the optimum moves by the root of what the rows are missed by.
             close = 1e-3 if flaw == "no interior" else 1e-6
-            assert objective(program, ours.x) == pytest.approx(objective(program, theirs.x), rel=close, abs=close)
+            assert objective(program, ours.x) == pytest.approx(dual, rel=close, abs=close)
+            if theirs.status == "optimal":  # on a row of zeros Clarabel can run to its limit
+                assert objective(program, ours.x) == pytest.approx(objective(program, theirs.x), rel=close, abs=close)
         else:
             assert flaw is not None
 
