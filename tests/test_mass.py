@@ -76,9 +76,9 @@ def test_every_point_of_the_flight_program_flies(seed, ratio, segments):
     problem, u = round_a_control(seed, ratio, segments)
     push = pllcvx.TerminalLinear(np.random.default_rng(seed).normal(size=4))
     problem = problem.replace(costs=[push], constraints=[], rho_min=problem.rho_min * 0.9)
-    work = Workspace(pllcvx.Clarabel()).pose(problem, 5.0)
+    work = Workspace(pllcvx.Native()).pose(problem, 5.0)
     spent = accuracy.burn(problem.mass, 5, u)[0][::128]
-    answer = work.solve(flying_form(work.setting, u, spent, 1e3), careful=True)
+    answer = work.solve(flying_form(work.setting, u, spent, 1e3))
     assume(answer.slack < 1e-8)
     assert max(accuracy.excesses(problem, 5, answer.controls).values()) <= 1
 
