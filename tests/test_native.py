@@ -141,6 +141,7 @@ def test_it_answers_the_feasible_programs_of_a_solve_itself(problem):
 
 
 @pytest.mark.parametrize("segments", [300, 1200])
+@pytest.mark.slow
 def test_it_answers_the_nearly_degenerate_programs_of_a_fine_grid_with_mass(segments):
     solution = flown(pllcvx.solve(pllcvx.example("lander").replace(segments=segments)))
     assert [call.solver for call in solution.history] == ["native"] * 2
