@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import pllcvx
-from benchmarks import accuracy
+from benchmarks import accuracy, robustness
 from benchmarks.generator import double_integrator, generate
 
 ROOT = Path(__file__).parent.parent
@@ -23,6 +23,11 @@ problems = seeds.map(generate)
 
 def case(name):
     return pllcvx.Problem.from_dict(CASES[name]["problem"])
+
+
+def planted(family, seed):
+    """The name, the problem and what is known of one planted case."""
+    return next(robustness.family(family, [seed]))
 
 
 def planar(**changes):

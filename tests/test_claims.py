@@ -7,13 +7,9 @@ from hypothesis import strategies as st
 
 import pllcvx
 from benchmarks import accuracy, robustness
-from tests.support import Spy, case, flown, lander, planar, seeds, with_constraint
+from tests.support import Spy, case, flown, lander, planar, planted, seeds, with_constraint
 
 FLOOR = pllcvx.StateHalfspace([[0, -1, 0, 0]], [0])
-
-
-def planted(family, seed):
-    return next(robustness.family(family, [seed]))[1]
 
 
 def in_other_axes(problem, units=1.0, origin=0.0):
@@ -83,7 +79,7 @@ def test_planted_problems_fly_and_get_no_false_claim(family):
 @settings(max_examples=10)
 @given(seeds)
 def test_the_gap_is_what_the_cost_and_the_bound_say_under_a_heavy_terminal_term(seed):
-    solution = flown(pllcvx.solve(planted("cw_soft", seed)))
+    solution = flown(pllcvx.solve(planted("cw_soft", seed)[1]))
     assert solution.gap == pytest.approx((solution.cost - solution.lower_bound) / solution.cost, abs=1e-9)
     assert (solution.status == "optimal") == (solution.gap <= 1e-4)
 

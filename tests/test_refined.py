@@ -13,7 +13,7 @@ from benchmarks import accuracy, robustness
 from pllcvx.assembly import Multipliers, bounding_form
 from pllcvx.methods.workspace import Workspace
 from pllcvx.pontryagin import continuous_bound
-from tests.support import CASES, case, flown, lander, planar, problems, seeds, with_constraint
+from tests.support import CASES, case, flown, lander, planar, planted, problems, seeds, with_constraint
 
 FAMILIES = ("lander", "cw_m", "cw_soft", "quadrotor", "stiff", "planet_divert", "mixed_units")
 TERMS = ("upright-for-5s", "late-glide-slope", "soft-floor", "closest-landing", "waypoint", "per-axis-limits")
@@ -28,10 +28,6 @@ def relaxation(name, seed):
     _, problem, expected = (name, case(name), CASES[name]["expected"]) if seed is None else planted(name, seed)
     work = Workspace(pllcvx.Native(), eager=True).pose(problem, problem.duration)
     return work.setting, work.solve(bounding_form(work.setting)).multipliers(), expected["best_cost"]
-
-
-def planted(family, seed):
-    return next(robustness.family(family, [seed]))
 
 
 def shaken(multipliers, seed, size):

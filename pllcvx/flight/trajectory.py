@@ -37,7 +37,7 @@ class Trajectory:
     @cached_property
     def time(self) -> Array:
         """The times of the vertices, shape (N + 1,)."""
-        return np.linspace(0.0, self._grid.duration, self._grid.segments + 1)
+        return self._grid.times()
 
     @property
     def thrusts(self) -> Array | None:

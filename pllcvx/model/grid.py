@@ -31,7 +31,7 @@ class Grid(NamedTuple):
 
     def times(self) -> Array:
         """Those of the vertices."""
-        return np.arange(self.segments + 1, dtype=np.float64) * self.step
+        return np.linspace(0.0, self.duration, self.segments + 1)
 
     def shares(self, quadrature: Quadrature = "trapezoid") -> Array:
         """The w_i of a running cost over Δt, shape (N + 1,). A constant hold never applies its last control."""
