@@ -145,3 +145,27 @@ pllcvx.solve(paper, backend=threaded)
 kinds(pllcvx.solve_many(paper.replace(segments=300), [paper.x_init] * 101, backend=threaded, workers=2))
 """
     assert output(tmp_path, code) == "{'Solution': 101}\n"
+
+
+@pytest.mark.parametrize("other_thread", [False, True], ids=["one thread", "two threads"])
+@pytest.mark.slow
+def test_a_script_without_a_main_guard_runs_once_and_ctrl_c_stops_it(tmp_path, other_thread):
+    """The second batch would take many minutes, and the script gets two."""
+    script = tmp_path / "study.py"
+    script.write_text(f"""
+import os, signal, threading, numpy as np, pllcvx
+if {other_thread}:
+    threading.Thread(target=threading.Event().wait, daemon=True).start()
+problem = pllcvx.example("paper")
+results = pllcvx.solve_many(problem, [problem.x_init] * 80, method="ternary", workers=2)
+print(sum(result.flyable for result in results))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGALRM, lambda *_: os.killpg(0, signal.SIGINT))
+signal.alarm(3)
+try:
+    pllcvx.solve_many(problem.replace(segments=200), [problem.x_init] * 10_000, method="ternary", workers=2)
+except KeyboardInterrupt:
+    print("interrupted")
+""")
+    result = python(str(script), text=True, start_new_session=True)
+    assert (result.stdout, result.returncode) == ("80\ninterrupted\n", 0)
